@@ -1,0 +1,1 @@
+"""Exact and floating-point polynomials, and the domain that they live on."""

@@ -1,0 +1,77 @@
+"""Polynomials with rational coefficients, in monomials."""
+
+from collections.abc import Iterable, Iterator
+from math import isqrt
+
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+
+Exact = fmpq_mpoly
+Exponent = tuple[int, ...]
+
+
+def ring(variables: int) -> fmpq_mpoly_ctx:
+    """The ring of z0, z1, ...; its graded order makes a remainder's degree no higher than the dividend's."""
+    return fmpq_mpoly_ctx.get(("z", variables), "deglex")
+
+
+def rational(value: float) -> fmpq:
+    """The exact value of a float."""
+    return fmpq(*float(value).as_integer_ratio())
+
+
+def rounded(value: float, digits: int) -> fmpq:
+    """A float's leading decimal digits, exactly."""
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return fmpq(int(mantissa.replace(".", ""))) * fmpq(10) ** (int(exponent) - digits + 1)
+
+
+def sqrt_above(value: fmpq) -> fmpq:
+    """The square root where it is rational, otherwise an upper bound good to 64 bits."""
+    scale = 1 << 64
+    square = int(value.p * value.q) * scale * scale
+    root = isqrt(square)
+    return fmpq(root + (root * root < square), int(value.q) * scale)
+
+
+def terms(polynomial: Exact) -> Iterator[tuple[Exponent, fmpq]]:
+    """Each exponent, as Python integers, with its coefficient."""
+    return ((tuple(map(int, exponent)), value) for exponent, value in polynomial.terms())
+
+
+def degree(polynomial: Exact) -> int:
+    """The total degree; 0 for the zero polynomial."""
+    return max(int(polynomial.total_degree()), 0)
+
+
+def constant_term(polynomial: Exact) -> fmpq:
+    """The value at the origin."""
+    return polynomial[(0,) * polynomial.context().nvars()]
+
+
+def variables_of(polynomial: Exact) -> set[int]:
+    """The variables that occur."""
+    return {i for i, power in enumerate(polynomial.degrees()) if power > 0}
+
+
+def normalised(polynomial: Exact) -> Exact:
+    """The positive multiple whose largest coefficient has size 1."""
+    return polynomial / max((abs(value) for value in polynomial.coeffs()), default=fmpq(1))
+
+
+def remainder(polynomial: Exact, equations: Iterable[Exact]) -> Exact:
+    """A polynomial with the same values wherever all the equations vanish."""
+    for equation in equations:
+        polynomial = polynomial % equation
+    return polynomial
+
+
+def parity(exponent: Iterable[int]) -> int:
+    """The variables with an odd exponent, as a bit mask."""
+    return sum((int(power) & 1) << i for i, power in enumerate(exponent))
+
+
+def mirrored(polynomial: Exact, flip: int) -> Exact:
+    """The polynomial with the signs of the variables in the bit mask `flip` reversed."""
+    return polynomial.context().from_dict(
+        {e: -value if (parity(e) & flip).bit_count() % 2 else value for e, value in terms(polynomial)}
+    )

@@ -1,0 +1,1 @@
+"""From a YAML file to an exact problem in the user's units."""

@@ -1,0 +1,143 @@
+"""YAML as a tree of raw text with line numbers. Nothing is converted, so `no` and `1e-3` stay as they were typed."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NoReturn
+
+import yaml
+
+from roa_cli.errors import InputError
+
+MAX_DEPTH = 20
+MAX_ALIASES = 100
+DECIMAL_COMMA = "If a comma is meant as a decimal mark, write a point: 0.5."
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A value and its place in the file."""
+
+    value: "str | list[Node] | dict[str, Node] | None"
+    file: str
+    line: int
+    key: str
+
+    def fail(self, message: str) -> NoReturn:
+        raise InputError(f"{self.file}:{self.line}: {self.key + ': ' if self.key else ''}{message}")
+
+    def text(self, expected: str = "a number or an expression") -> str:
+        if not isinstance(self.value, str):
+            found = {list: "a list", dict: "a mapping"}.get(type(self.value), "nothing")
+            self.fail(f"found {found}. Write {expected}.")
+        return self.value
+
+    def items(self) -> "list[Node]":
+        """A list's items; anything else counts as a list of one."""
+        return self.value if isinstance(self.value, list) else [] if self.value is None else [self]
+
+    def mapping(self, expected: str, keys: Collection[str] | None = None, kind: str = "key") -> "dict[str, Node]":
+        if self.value is not None and not isinstance(self.value, dict):
+            self.fail(f"write {expected}, with a space after each colon.")
+        for key, node in (self.value or {}).items():
+            if key[:1].isdigit() and node.value is None:
+                node.fail(f"'{key}' has no value. {DECIMAL_COMMA}")
+            if keys is not None and key not in keys:
+                node.fail(f"unknown {kind} '{shortened(key)}'. {suggestion(key, keys)}")
+        return self.value or {}
+
+    def choice(self, options: Collection[str]) -> str:
+        word = self.text(f"one of {', '.join(options)}").lower()
+        if word not in options:
+            self.fail(f"unknown value '{shortened(word)}'. {suggestion(word, options)}")
+        return word
+
+    def flag(self) -> bool:
+        return self.choice(("true", "false", "yes", "no", "on", "off")) in ("true", "yes", "on")
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    by_lower = {name.lower(): name for name in list(known)[:500]}
+    if close := difflib.get_close_matches(word.lower()[:80], by_lower, n=1):
+        return f"Did you mean '{by_lower[close[0]]}'?"
+    return f"Use one of: {shortened(', '.join(known), 200)}." if known else "Remove it."
+
+
+def shortened(text: str, length: int = 60) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def parse_document(text: str, file: str) -> Node:
+    text = re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u2009\u202f]", " ", text.rstrip("\x1a")))
+    if tab := re.search(r"^ *\t[ \t]*[^\s#]", text, re.MULTILINE):
+        line = text.count("\n", 0, tab.start()) + 1
+        raise InputError(f"{file}:{line}: this line is indented with a tab, which YAML forbids. Use spaces.")
+    try:
+        return _Builder(yaml.parse(text.replace("\t", " "), yaml.SafeLoader), file).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        start = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
+        raise InputError(
+            f"{file}:{line}: not valid YAML: {error.problem}{start}. Check the indentation, brackets and colons, "
+            "and put quotes round an expression that starts with a symbol."
+        ) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{file}:{line}: holds a control character. Save the file as plain UTF-8 text.") from None
+
+
+class _Builder:
+    """Builds from the event stream, so that a limit is met before the rest of the file is read."""
+
+    def __init__(self, events: Iterator[yaml.Event], file: str) -> None:
+        self.events, self.file = events, file
+        self.anchors: dict[str, Node] = {}
+        self.aliases = 0
+
+    def document(self) -> Node:
+        found: list[Node] = []
+        for event in self.events:
+            if isinstance(event, yaml.NodeEvent) and (node := self.node(event, "", 0)).value is not None:
+                if found:
+                    node.fail("a second YAML document starts here. Keep one problem a file.")
+                found.append(node)
+        return found[0] if found else Node(None, self.file, 1, "")
+
+    def node(self, event: yaml.NodeEvent, key: str, depth: int, line: int | None = None) -> Node:
+        place = Node(None, self.file, line or (event.start_mark.line + 1 if event.start_mark else 1), key)
+        if depth > MAX_DEPTH:
+            place.fail(f"nested deeper than the limit of {MAX_DEPTH} levels. Remove the extra brackets.")
+        if getattr(event, "tag", None):
+            place.fail("YAML tags (starting with !) are not read. Write the plain value.")
+        if isinstance(event, yaml.AliasEvent):
+            self.aliases += 1
+            if self.aliases > MAX_ALIASES:
+                place.fail(f"more aliases than the limit of {MAX_ALIASES}. Use `parameters` or `define`.")
+            if event.anchor not in self.anchors:
+                place.fail(f"the alias *{event.anchor} has no anchor before it. Add the anchor, or write the value.")
+            return Node(self.anchors[event.anchor].value, self.file, place.line, key)
+        node = Node(self.value(event, key, depth), self.file, place.line, key)
+        if event.anchor:
+            self.anchors[event.anchor] = node
+        return node
+
+    def value(self, event: yaml.NodeEvent, key: str, depth: int) -> str | list[Node] | dict[str, Node] | None:
+        if isinstance(event, yaml.ScalarEvent):
+            return None if not event.style and event.value in ("", "~", "null") else event.value
+        if isinstance(event, yaml.SequenceStartEvent):
+            return [self.node(item, key, depth + 1) for item in self.children()]
+        entries: dict[str, Node] = {}
+        for item in self.children():
+            label = self.node(item, key, depth + 1)
+            name = label.text("a name before the colon").strip()
+            path = f"{key}.{shortened(name)}" if key else shortened(name)
+            entry = self.node(next(self.children()), path, depth + 1, label.line)
+            if name in entries:
+                entry.fail(f"repeated key, first given on line {entries[name].line}. Keep one of the two.")
+            entries[name] = entry
+        return entries
+
+    def children(self) -> Iterator[yaml.NodeEvent]:
+        while isinstance(event := next(self.events), yaml.NodeEvent):
+            yield event

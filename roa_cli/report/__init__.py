@@ -1,0 +1,1 @@
+"""What is made from a result: summaries, figures, simulations, code and comparisons."""

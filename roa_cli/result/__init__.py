@@ -1,0 +1,1 @@
+"""A result, its sets and its file."""

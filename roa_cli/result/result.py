@@ -1,0 +1,86 @@
+"""A result: the problem, every relaxation, and the sets and controller that they prove."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from roa_cli.arrays import Booleans, Floats
+from roa_cli.errors import InputError, RoaError
+from roa_cli.polynomials.chebyshev import Series
+from roa_cli.result import sets
+from roa_cli.result.relaxation import Relaxation
+from roa_cli.system.controller import Controller
+from roa_cli.system.normal_form import System
+from roa_cli.system.sampling import Volume
+
+
+@dataclass(eq=False)
+class Result:
+    """Methods take and give the user's units, one state a row."""
+
+    system: System
+    relaxations: list[Relaxation]
+    versions: dict[str, str]  # program_version, source_digest, solver and solver_version
+    failures: list[str] = field(default_factory=list)  # why a stage gave nothing usable
+    volumes: dict[str, Volume] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.system.problem.name
+
+    def stage(self, name: str) -> list[Relaxation]:
+        return [each for each in self.relaxations if each.stage == name]
+
+    @cached_property
+    def feedback(self) -> Controller | None:
+        """The controller in the normal form. None if the system has inputs and no controller was proved."""
+        if not self.system.gains:
+            return Controller()
+        return next((each.as_controller() for each in self.stage("controller") if each.proved), None)
+
+    @cached_property
+    def inner_levels(self) -> list[Series]:
+        return sets.proved_levels(self.stage("inner"))
+
+    @cached_property
+    def outer_levels(self) -> list[Series]:
+        return sets.proved_levels(self.stage("outer"))
+
+    @property
+    def invariant(self) -> bool:
+        """Whether the closed loop is proved to stay in the inner set for ever."""
+        return any(each.proved for each in self.stage("invariance"))
+
+    def in_inner(self, x: ArrayLike) -> Booleans:
+        """The controller is proved to take these states to the target within the limits."""
+        y = self._unit(x)
+        proved = sets.any_negative(self.inner_levels, self.system.domain.lift(y))
+        return self.system.in_state_set(y) & (self.system.in_target(y) | proved)
+
+    def in_outer(self, x: ArrayLike) -> Booleans:
+        """No other state can be steered to the target within the limits."""
+        y = self._unit(x)
+        return self.system.in_state_set(y) & ~sets.any_negative(self.outer_levels, self.system.domain.lift(y))
+
+    def controller(self, x: ArrayLike) -> Floats:
+        """One column an input."""
+        inputs = self.require_feedback()(self.system.domain.lift(self._unit(x)))
+        low, high = self.input_bounds.T
+        return np.clip((low + high) / 2 + (high - low) / 2 * inputs, low, high)
+
+    @property
+    def input_bounds(self) -> Floats:
+        return np.array([each.range for each in self.system.problem.inputs], dtype=float).reshape(-1, 2)
+
+    def require_feedback(self) -> Controller:
+        if self.feedback is None:
+            raise RoaError("this result has no controller. `roa show` says why.")
+        return self.feedback
+
+    def _unit(self, x: ArrayLike) -> Floats:
+        points, states = np.atleast_2d(np.asarray(x, dtype=float)), self.system.problem.states
+        if points.ndim != 2 or points.shape[1] != len(states):
+            raise InputError(f"give one state a row, with the columns {', '.join(state.name for state in states)}.")
+        return self.system.frame.to_unit(points)

@@ -1,0 +1,1 @@
+"""Running problem files: one, many, or on a cluster."""

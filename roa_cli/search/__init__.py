@@ -1,0 +1,1 @@
+"""Running the stages, and choosing the settings that a problem leaves out."""

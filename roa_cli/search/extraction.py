@@ -1,0 +1,149 @@
+"""The paper's controller: the density of the control measures, then the nearest polynomial within the input's range."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from roa_cli.arrays import Floats
+from roa_cli.polynomials.chebyshev import Series, Stack, positions, products
+from roa_cli.polynomials.exact import Exact, degree, rational
+from roa_cli.proof.checker import residual_bound
+from roa_cli.result.relaxation import Relaxation
+from roa_cli.search.workbench import Workbench, prove
+from roa_cli.sos.program import Fit, Measure
+from roa_cli.sos.solution import Solution, Status
+from roa_cli.stages.bounds import projection_program
+from roa_cli.system import monomials
+from roa_cli.system.controller import Controller, law_exponents
+from roa_cli.system.frame import Coordinates
+from roa_cli.system.normal_form import System
+
+RANK_CUTOFF = 1e-9  # of the moment matrix's largest eigenvalue; solvers give the moments no better
+NEGLIGIBLE_WEIGHT = 1e-7
+
+
+def densities(system: System, moments: dict[str, Series], law_degree: int) -> tuple[Series, ...]:
+    """Step 1: for each input, the least-norm solution of M(mu) u = sigma - sigma_hat."""
+    laws, mu = [], moments["mu"]
+    for j in range(len(system.gains)):
+        basis = law_exponents(system, j, law_degree)
+        rows, exponents, weights = products(np.repeat(basis, len(basis), axis=0), np.tile(basis, (len(basis), 1)))
+        matrix = np.bincount(rows, weights * _moments(mu, exponents)).reshape(len(basis), len(basis))
+        right = _moments(moments[f"sigma_{j}"], basis) - _moments(moments[f"sigma_hat_{j}"], basis)
+        laws.append(
+            Series(basis, np.linalg.lstsq(matrix, right, rcond=RANK_CUTOFF)[0]) if len(basis) else _zero(system)
+        )
+    return tuple(laws)
+
+
+def clipped_relaxation(laws: Sequence[Series], method: str) -> Relaxation:
+    """Clipping needs no proof."""
+    settings = {"method": method, "saturate": True, "degree": Controller(tuple(laws)).degree}
+    return Relaxation("controller", 0, known=_named(laws), settings=settings, proved=True)
+
+
+def project(
+    bench: Workbench, wanted: Floats, measure: Measure, law_degree: int, saturate: bool, method: str
+) -> Relaxation:
+    """Step 2: the laws nearest in the mean square to `wanted`, which has a column an input at the measure's points."""
+    system, started = bench.system, time.perf_counter()
+    laws, solutions = [], []
+    for j, column in enumerate(wanted.T):
+        span, offset = _span(system, j, law_degree)
+        root = np.sqrt(measure.weights / measure.weights.sum())[:, None]
+        triangle = np.linalg.qr(root * np.c_[Stack(span)(measure.points), column - float(offset)], mode="r")
+        fit = Fit(triangle[:, :-1], triangle[:, -1], system.problem.controller.l1)
+        if saturate:
+            law = sum(rational(w) * term for w, term in zip(_unbounded(fit), span, strict=True))
+        else:
+            solutions.append(bench.solve(projection_program(system, span, offset, fit), None, 1e-8))
+            weights = solutions[-1].weights.get("u", np.zeros(len(span)))
+            law = sum(rational(w) * term for w, term in zip(_cleaned(weights), span, strict=True))
+        laws.append(Series.of(law + offset))
+    relaxation = clipped_relaxation(laws, method)
+    relaxation.settings.update(saturate=saturate, degree=law_degree)
+    if saturate:
+        relaxation.solution.solve_seconds = time.perf_counter() - started
+    else:
+        relaxation.solver, relaxation.solution = bench.solver.name_for(fitting=True), _joined(solutions)
+        _prove_range(system, relaxation)
+    return relaxation
+
+
+def _moments(measure: Series, exponents: np.ndarray) -> Floats:
+    return measure.coefficients[positions(exponents, measure.exponents)]
+
+
+def _zero(system: System) -> Series:
+    return Series.of(system.domain.ring.constant(0))
+
+
+def _named(laws: Sequence[Series]) -> dict[str, Series]:
+    return {f"u_{j}": law for j, law in enumerate(laws)}
+
+
+def _span(system: System, j: int, law_degree: int) -> tuple[list[Exact], fmpq]:
+    """Polynomials and an offset. Sparsity is asked of the user's terms in the user's units, where 0 has an offset."""
+    settings, own = system.problem.controller, system.problem.inputs[j]
+    if not (settings.monomials or settings.l1):
+        basis = law_exponents(system, j, law_degree)
+        return [Series(row[None], np.ones(1)).exact() for row in basis] or [system.domain.ring.constant(1)], fmpq(0)
+    if settings.monomials:
+        terms = [*map(Coordinates(system.problem, system.frame), settings.monomials[j])]
+    else:
+        terms = monomials.readable_terms(system, law_degree)
+    terms = [term for term in terms if not term.is_zero() and degree(term) <= law_degree] or [
+        system.domain.ring.constant(1)
+    ]
+    return [term / sum(map(abs, term.coeffs())) for term in terms], -own.middle / own.half_width
+
+
+def _cleaned(weights: Floats) -> Floats:
+    return np.where(np.abs(weights) > NEGLIGIBLE_WEIGHT, weights, 0.0)
+
+
+def _unbounded(fit: Fit) -> Floats:
+    """Least squares; with an l1 term, in the positive and negative parts of the weights."""
+    if not fit.l1:
+        return _cleaned(np.linalg.lstsq(fit.matrix, fit.target, rcond=1e-10)[0])
+    from scipy.optimize import minimize  # slow to import, and few problems need it
+
+    both = np.c_[fit.matrix, -fit.matrix]
+
+    def objective(parts: Floats) -> tuple[float, Floats]:
+        error = both @ parts - fit.target
+        return error @ error + fit.l1 * parts.sum(), 2 * both.T @ error + fit.l1
+
+    parts = minimize(objective, np.zeros(both.shape[1]), jac=True, bounds=[(0, None)] * both.shape[1], tol=1e-14).x
+    return _cleaned(np.subtract(*np.split(parts, 2)))
+
+
+def _joined(solutions: Sequence[Solution]) -> Solution:
+    """The inputs' separate programs as one, with the worst status."""
+    sums = {
+        key: sum(getattr(each, key) for each in solutions)
+        for key in ("objective", "dual_objective", "build_seconds", "solve_seconds")
+    }
+    status = max((each.status for each in solutions), key=list(Status).index)
+    squares = [own for each in solutions for own in each.squares]
+    return Solution(status, squares=squares, message="".join(each.message for each in solutions), **sums)
+
+
+def _prove_range(system: System, relaxation: Relaxation) -> None:
+    """If 1 -+ u >= -e, then u / (1 + e) is in range, and the scaled squares prove it."""
+    program, squares = relaxation.program(system, Controller()), relaxation.solution.squares
+    prove(relaxation, program)
+    if relaxation.proved or len(squares) != len(program.inequalities):
+        return
+    for j, law in enumerate(relaxation.as_controller().laws):
+        own = (2 * j, 2 * j + 1)
+        excess = max(-float(residual_bound(program.inequalities[k], system.domain, {}, squares[k])) for k in own)
+        shrink = 1 / (1 + 1.01 * max(excess, 0) + 1e-9)
+        relaxation.known[f"u_{j}"] = law.scaled(shrink)
+        for k in own:
+            squares[k] = [replace(square, factor=square.factor * shrink**0.5) for square in squares[k]]
+    relaxation.note = ""
+    prove(relaxation, relaxation.program(system, Controller()))

@@ -1,0 +1,88 @@
+"""Judging controllers by simulation, and improving one by the cross-entropy method."""
+
+import numpy as np
+
+from roa_cli.arrays import Floats, Integers
+from roa_cli.polynomials.chebyshev import Basis, Series, aligned, total
+from roa_cli.search import linear
+from roa_cli.search.workbench import Workbench
+from roa_cli.system import ensemble
+from roa_cli.system.controller import Controller, law_exponents
+from roa_cli.system.normal_form import System
+
+POPULATION, ELITE = 32, 6
+STARTS = 250
+STEPS = 300
+HASTE = 0.05  # the weight of arriving early; it guides the search where the share is flat
+NOT_HOLDING = 0.8
+STEEP = 10.0  # laws with a larger slope in unit coordinates are hard to certify, and stiff to run
+MAX_GENERATIONS = 40
+
+
+def worth(outcomes: ensemble.Outcomes) -> Floats:
+    return outcomes.reached * (1 - HASTE + HASTE / (1 + outcomes.times / 10))
+
+
+def score(bench: Workbench, controller: Controller, starts: Floats) -> float:
+    """About the share of the starts that reach the target; less if the state only passes through it."""
+    outcomes = bench.count(ensemble.follow(bench.system, ensemble.policy_of(controller), starts))
+    return float(worth(outcomes).mean()) * (1 if holds(bench.system, controller) else NOT_HOLDING)
+
+
+def holds(system: System, controller: Controller) -> bool:
+    """Whether the closed loop has a stable equilibrium in the target."""
+    field = linear.closed_loop(system, controller)
+    point = linear.root_near(field, linear.target_middle(system))
+    return point is not None and system.in_target(point[None])[0] and linear.lyapunov(system, field, point) is not None
+
+
+def improve(bench: Workbench, controller: Controller, degree: int, starts: Floats, budget: float) -> Controller:
+    """Add terms up to this degree that keep the symmetries and leave the inputs at the trim point alone."""
+    system, random, deadline = bench.system, np.random.default_rng(0), bench.work + budget
+    z = system.domain.lift(starts)
+    changes = [_changes(system, j, degree, z) for j in range(len(controller.laws))]
+    exponents, matrix = aligned([*controller.laws, *(change for own in changes for change in own)])
+    inputs, basis = len(changes), Basis(exponents)
+    owner = np.repeat(np.eye(inputs), [len(own) for own in changes], axis=0)
+    slopes = [
+        (basis.values(system.domain.lift(starts[:200] + h)) - basis.values(z[:200])) / 1e-5
+        for h in 1e-5 * np.eye(starts.shape[1])
+    ]
+
+    def coefficients(weights: Floats) -> Floats:
+        return matrix[:, :inputs] + matrix[:, inputs:] @ (weights[..., None] * owner)
+
+    size = max(float(np.abs(basis.values(z) @ matrix[:, :inputs]).mean()), 0.5)
+    mean, spread = np.zeros(len(owner)), np.full(len(owner), 0.8 * size / max(len(owner), 1) ** 0.5)
+    for _ in range(MAX_GENERATIONS):
+        if bench.work > deadline or not len(owner) or spread.max() < 0.01 * size:
+            break
+        noise = random.standard_normal((POPULATION // 2, len(mean)))
+        weights = mean + spread * np.r_[noise, -noise]
+        laws, some = coefficients(weights), random.permutation(starts)[:STARTS]
+
+        def policy(points: Floats, numbers: Integers, laws: Floats = laws, count: int = len(some)) -> Floats:
+            return np.clip(np.einsum("pt,ptj->pj", basis.values(points), laws[numbers // count]), -1, 1)
+
+        outcomes = bench.count(ensemble.follow(system, policy, np.tile(some, (POPULATION, 1)), STEPS))
+        steepness = np.sqrt(sum((slope @ laws) ** 2 for slope in slopes).mean(axis=1)).max(axis=1)
+        merit = worth(outcomes).reshape(POPULATION, -1).mean(axis=1) / (1 + 0.01 * (steepness / STEEP) ** 2)
+        elite = weights[np.argsort(-merit, kind="stable")[:ELITE]]
+        spread = 0.7 * spread + 0.3 * np.sqrt(((elite - mean) ** 2).mean(axis=0))
+        mean = elite.mean(axis=0)
+    return Controller(tuple(Series(exponents, column) for column in coefficients(mean).T), saturate=True)
+
+
+def _changes(system: System, j: int, degree: int, z: Floats) -> list[Series]:
+    """A basis of the allowed changes to one law, orthonormal on the starts."""
+    exponents = law_exponents(system, j, degree)
+    parts = [Series(row[None], np.ones(1)) for row in exponents]
+    if trim := linear.trim(system):
+        at_trim, one = system.domain.lift(trim[0][None]), np.zeros((1, z.shape[1]), int)
+        parts = [total([part, Series(one, -part(at_trim))]) for part in parts if part.degree]
+    if not parts:
+        return []
+    exponents, matrix = aligned(parts)
+    _, sizes, directions = np.linalg.svd(Basis(exponents).values(z) @ matrix / len(z) ** 0.5, full_matrices=False)
+    kept = sizes > 1e-3 * sizes[0]
+    return [Series(exponents, column) for column in (matrix @ directions[kept].T / sizes[kept]).T]

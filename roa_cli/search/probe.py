@@ -1,0 +1,86 @@
+"""States of X with what the closed loop does from each: the data from which an inner certificate is guessed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roa_cli.arrays import Booleans, Floats
+from roa_cli.polynomials.chebyshev import Series
+from roa_cli.result import sets
+from roa_cli.search import linear
+from roa_cli.search.workbench import Workbench
+from roa_cli.sos.program import Measure
+from roa_cli.system import ensemble, sampling
+from roa_cli.system.controller import Controller
+from roa_cli.system.normal_form import System
+
+STEPS = 1500
+BAND = 1.2  # the inner LP's objective covers this multiple of the set found so far
+ELSEWHERE = 0.03  # and gives the rest of X this weight, which keeps v moderate there
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Evenly spread states, states at every distance from the target, and states on the boundary, shuffled."""
+
+    y: Floats
+    z: Floats
+    velocities: Floats
+    in_target: Booleans
+    reached: Booleans
+    weights: Floats  # the share of X that each stands for, with a little for those near the target
+    slow_time: float  # by which nearly all that arrive have arrived
+
+    def share(self, levels: list[Series]) -> float:
+        """How much the set adds to the target."""
+        return float(self.weights[sets.any_negative(levels, self.z) & ~self.in_target].sum())
+
+    @property
+    def reachable(self) -> float:
+        return float(self.weights[self.reached & ~self.in_target].sum())
+
+    def near(self, v: Series) -> Measure:
+        """Weights on {v < 0} and a band round it."""
+        values = v(self.z)
+        order = np.argsort(values)
+        band = np.zeros(len(values))
+        band[order] = np.cumsum(self.weights[order]) <= BAND * self.weights[values < 0].sum()
+        band[order[:20]] = 1
+        band *= self.weights + 1e-12
+        return Measure(self.z, band / band.sum() + ELSEWHERE / len(band))
+
+
+def probe(bench: Workbench, controller: Controller, count: int) -> Probe:
+    system, random = bench.system, np.random.default_rng(0)
+    even, middle = sampling.state_sample(system, count).points, linear.target_middle(system)
+    radii = np.ptp(system.target_extremes, axis=0) / 2
+    near = np.r_[
+        linear.cloud(system, middle, radii, count // 5),
+        linear.cloud(system, middle, 0.9 * radii, count // 10, 2 * radii),
+    ]
+    outcomes = bench.count(ensemble.follow(system, ensemble.policy_of(controller), np.r_[even, near], STEPS))
+    edge = _boundary_points(system, even[: count // 3], random)
+    y, reached = np.r_[even, near, edge], np.r_[outcomes.reached, np.zeros(len(edge), bool)]
+    local = 0.05 * max(outcomes.reached[: len(even)].mean(), 0.02) / max(len(near), 1)
+    weights = np.r_[np.full(len(even), 1 / len(even)), np.full(len(near), local), np.zeros(len(edge))]
+    order = random.permutation(len(y))
+    y, times = y[order], outcomes.times[outcomes.reached & (outcomes.times > 0)]
+    velocities, slow = linear.closed_loop(system, controller)(y), float(np.quantile(times, 0.95)) if len(times) else 1.0
+    return Probe(y, system.domain.lift(y), velocities, system.in_target(y), reached[order], weights[order], slow)
+
+
+def _boundary_points(system: System, starts: Floats, random: np.random.Generator) -> Floats:
+    """Where random rays leave X. Some go on along the edge that they met, to reach the corners."""
+    directions = random.standard_normal(starts.shape)
+    directions[:, np.setdiff1d(np.arange(starts.shape[1]), system.domain.bounded)] *= bool(system.limits)
+    ends = starts + 4 * directions / (np.abs(directions).max(axis=1, keepdims=True) + 1e-300)
+    intervals = [ball[0] for ball in system.domain.balls if len(ball) == 1]
+    corners = np.ix_(np.arange(0, len(ends), 4), intervals)
+    ends[corners] = np.clip(starts[corners] + 2 * directions[corners], -1, 1)
+    leaving = ~system.in_state_set(ends)
+    inside, outside = starts[leaving], ends[leaving]
+    for _ in range(25):
+        middle = (inside + outside) / 2
+        within = system.in_state_set(middle)[:, None]
+        inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
+    return inside

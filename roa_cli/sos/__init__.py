@@ -1,0 +1,1 @@
+"""Sum-of-squares programs, stated without a solver or a basis."""

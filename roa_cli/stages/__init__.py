@@ -1,0 +1,1 @@
+"""The paper's linear programs, one short function each."""

@@ -1,0 +1,1 @@
+"""The normal form: polynomial, scaled, with angles lifted."""
