@@ -1,0 +1,35 @@
+"""Proved inner and outer bounds on regions of attraction, with a controller. See docs/python-api.md."""
+
+from importlib import import_module
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from roa_cli.errors import InputError, RoaError
+    from roa_cli.problem.model import Problem
+    from roa_cli.problem.reader import load_problem, parse_problem
+    from roa_cli.result.result import Result
+    from roa_cli.result.storage import load_result, save_result
+    from roa_cli.result.verification import verify
+    from roa_cli.runner.single import solve
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "RoaError",
+    "load_problem",
+    "load_result",
+    "parse_problem",
+    "save_result",
+    "solve",
+    "verify",
+]
+_MODULES = ("errors", "problem.reader", "result.storage", "result.verification", "runner.single")
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that `roa --help` does not wait for NumPy."""
+    for module in _MODULES if name in __all__ else ():
+        if found := getattr(import_module(f"roa_cli.{module}"), name, None):
+            return found
+    raise AttributeError(f"module 'roa_cli' has no attribute '{name}'")

@@ -1,10 +1,14 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Writing a file so that it is either whole or untouched, and reading the package's own."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
 from roa_cli.errors import InputError, RoaError
+
+
+def template(name: str) -> str:
+    return (Path(__file__).parent / "templates" / name).read_text(encoding="utf-8")
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

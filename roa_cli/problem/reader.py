@@ -61,7 +61,7 @@ def _problem(text: str, keys: dict[str, Node], own_states: int, scope: Scope) ->
     target, cover = sets.read_target(keys["target"], scope)
     name = keys["name"]
     return Problem(
-        name=Path(name.file).stem if name.value is None else " ".join(name.text("a short name").split()),
+        name=Path(name.file).stem if name.value is None else _one_line(name.text("a short name")),
         text=text,
         variables=scope.variables,
         frequencies=scope.frequencies,
@@ -76,6 +76,10 @@ def _problem(text: str, keys: dict[str, Node], own_states: int, scope: Scope) ->
         effort="normal" if keys["effort"].value is None else keys["effort"].choice(settings.EFFORTS),
         places=keys,
     )
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def _declared(node: Node, taken: dict[str, Node]) -> dict[str, Node]:

@@ -1,4 +1,4 @@
-"""A problem file's bytes as text, whichever editor saved them."""
+"""A file's bytes as text, whichever editor saved them."""
 
 import codecs
 from pathlib import Path
@@ -15,16 +15,16 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). `roa init` writes a starter problem.") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the name.") from None
     if data.startswith(b"\x89HDF"):
         raise InputError(f"{path}: this is a result file. Give the YAML problem file, or use `roa show`.")
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 1024} KiB. Name repeated parts in `define`.")
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit // 1024} KiB. Shorten or split it.")
     for encoding in _encodings(data):
         try:
             return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,169 @@
+"""The commands that take a result file."""
+
+import json
+import sys
+from pathlib import Path
+
+import click
+
+from roa_cli.errors import InputError, RoaError
+from roa_cli.files import refuse_overwriting, write_atomically
+
+PATH = click.Path(path_type=Path)
+SAMPLES = 200
+result_argument = click.argument("result", type=PATH)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+@click.command()
+@result_argument
+@json_option
+@click.option("--settings", is_flag=True, help="Print the problem file with the chosen settings in it.")
+def show(result: Path, as_json: bool, settings: bool) -> None:
+    """Print a result's volumes, relaxations and controller."""
+    from roa_cli.report.summary import summarise, summary_text
+    from roa_cli.result.storage import load_result
+
+    if as_json and settings:
+        raise InputError("--json and --settings exclude each other. Give one.")
+    loaded = load_result(result)
+    if settings:
+        from roa_cli.report.settings import settings_file
+
+        click.echo(settings_file(loaded), nl=False)
+    else:
+        click.echo(json.dumps(summarise(loaded), indent=1) if as_json else summary_text(loaded))
+
+
+@click.command()
+@result_argument
+def verify(result: Path) -> None:
+    """Redo every proof from the result file alone."""
+    from roa_cli.result import verification
+
+    checks = verification.verify(result)
+    for each in checks:
+        verdict = "holds" if each.claimed else "not proved, and left out of the sets"
+        click.echo(f"{each.subject}: {'FAILED: ' + '; '.join(each.faults) if each.faults else verdict}")
+    if failed := [each for each in checks if each.faults]:
+        raise RoaError(f"{result} is not verified. {failed[0].subject}: {failed[0].faults[0]}. Run the problem again.")
+    click.echo("Every claim in this file is proved.")
+
+
+@click.command()
+@result_argument
+@click.option("-o", "--output", type=PATH, metavar="F.png|pdf|svg", help="The picture.  [default: beside the result]")
+@click.option(
+    "--kind",
+    type=click.Choice(["sets", "controller", "volumes"]),
+    default="sets",
+    show_default=True,
+    help="What to draw.",
+)
+@click.option("--states", metavar="A[,B[,C]]", help="The states on the axes.")
+@click.option("--fix", multiple=True, metavar="NAME=VALUE", help="Hold a state here instead of at the target's middle.")
+@click.option("--trajectories", type=click.IntRange(0, 1000), default=8, show_default=True, help="How many to draw.")
+def plot(
+    result: Path, output: Path | None, kind: str, states: str | None, fix: tuple[str, ...], trajectories: int
+) -> None:
+    """Draw the sets, the controller, or volume against order."""
+    from roa_cli.plots.figure import save_figure
+    from roa_cli.result.storage import load_result
+
+    loaded = load_result(result)
+    output = output or result.with_name(f"{result.stem}{'' if kind == 'sets' else '_' + kind}.png")
+    refuse_overwriting(output, result)
+    save_figure(loaded, output, kind, states, fix, trajectories)
+    click.echo(f"wrote {output}", err=True)
+
+
+@click.command()
+@result_argument
+@click.option("--state", "given", multiple=True, metavar="X1,X2,...", help="A state to start from.")
+@click.option("--csv", "table", type=PATH, metavar="FILE", help="A file of states, one a row.")
+@click.option(
+    "--samples", type=click.IntRange(1, 10**6), help=f"States to sample.  [default: {SAMPLES} if none is given]"
+)
+@click.option(
+    "--horizon", type=click.FloatRange(0, 1e100, min_open=True), help="The longest time, in the problem's units."
+)
+@click.option("-o", "--output", type=PATH, metavar="F.csv", help="Write the trajectories, with the inputs, here.")
+@json_option
+def simulate(
+    result: Path,
+    given: tuple[str, ...],
+    table: Path | None,
+    samples: int | None,
+    horizon: float | None,
+    output: Path | None,
+    as_json: bool,
+) -> None:
+    """Simulate the closed loop, and test the sets against it."""
+    from roa_cli.report import outcomes, states
+    from roa_cli.report.simulation import ClosedLoop
+    from roa_cli.result.storage import load_result
+    from roa_cli.system.sampling import state_sample
+
+    loaded = load_result(result)
+    for source in (result, table):
+        if output and source:
+            refuse_overwriting(output, source)
+    names = [state.name for state in loaded.system.problem.states]
+    starts = [
+        *(states.parse_state(text, names) for text in given),
+        *(states.read_states(table, names) if table else ()),
+    ]
+    count = samples or (0 if starts else SAMPLES)
+    sampled = loaded.system.frame.to_user(state_sample(loaded.system, 2 * count + 64).points[:count])
+    loop = ClosedLoop(loaded)
+    trajectories = [loop.follow(start, horizon) for start in (*starts, *sampled)]
+    data = outcomes.outcomes_data(loaded, trajectories, len(sampled))
+    click.echo(json.dumps(data, indent=1) if as_json else outcomes.outcomes_text(names, data))
+    if output:
+        write_atomically(output, outcomes.paths_csv(loaded, trajectories))
+    if data["contradictions"]:
+        raise RoaError("the simulation contradicts the sets. Run `roa verify`; if that passes, please report this.")
+
+
+@click.command()
+@result_argument
+@click.option("--to", "language", type=click.Choice(["python", "c"]), required=True, help="The language.")
+@click.option("-o", "--output", type=PATH, metavar="FILE", help="The file.  [default: standard output]")
+@click.option("--prefix", default="roa", show_default=True, help="What the C functions' names start with.")
+def export(result: Path, language: str, output: Path | None, prefix: str) -> None:
+    """Write the controller and both sets as stand-alone code."""
+    from roa_cli.report.export import c_code, python_code
+    from roa_cli.result.storage import load_result
+
+    loaded = load_result(result)
+    code = python_code(loaded) if language == "python" else c_code(loaded, prefix)
+    for failure in loaded.failures:
+        click.echo(f"note: {failure}", err=True)
+    if output is None:
+        click.echo(code, nl=False)
+    else:
+        refuse_overwriting(output, result)
+        write_atomically(output, code)
+
+
+@click.command()
+@click.argument("old", type=PATH)
+@click.argument("new", type=PATH)
+@click.option("--volume-tolerance", type=click.FloatRange(min=0), default=0.01, show_default=True, help="Relative.")
+@click.option("--objective-tolerance", type=click.FloatRange(min=0), default=1e-3, show_default=True, help="Relative.")
+@click.option("--allow-better", is_flag=True, help="Pass changes that are all for the better.")
+@click.option("--junit", type=PATH, metavar="F.xml", help="Write a JUnit report here.")
+def compare(
+    old: Path, new: Path, volume_tolerance: float, objective_tolerance: float, allow_better: bool, junit: Path | None
+) -> None:
+    """Compare two results, or two folders of them."""
+    from roa_cli.report import comparison
+
+    tolerances = comparison.Tolerances(volume_tolerance, objective_tolerance, allow_better)
+    found = comparison.compare(old, new, tolerances)
+    click.echo(comparison.comparison_text(found, tolerances))
+    if junit:
+        for source in (old, new):
+            refuse_overwriting(junit, source)
+        write_atomically(junit, comparison.junit_xml(found))
+    sys.exit(not all(each.passed for each in found))

@@ -1,0 +1,72 @@
+"""The controller's map, and volume against order."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from roa_cli.errors import InputError
+from roa_cli.plots.regions import label_axes, outline
+from roa_cli.plots.view import EDGES, LABELS, View
+from roa_cli.result import sets
+from roa_cli.result.result import Result
+from roa_cli.system import sampling
+
+
+def draw_controller(figure: Figure, view: View) -> None:
+    result = view.result
+    if not (inputs := result.system.problem.inputs):
+        raise InputError("this system has no inputs, so there is no controller to draw. Use `--kind sets`.")
+    ticks, x = view.grid(300)
+    margins = view.margins(x)
+    values = np.where(margins["state"][:, None] > 0, result.controller(x), np.nan)
+    columns = min(len(inputs), 3)
+    rows = -(-len(inputs) // columns)
+    figure.set_size_inches(5.2 * columns, 4.6 * rows)
+    for j, (each, bounds) in enumerate(zip(inputs, result.input_bounds, strict=True)):
+        axes = figure.add_subplot(rows, columns, j + 1)
+        if len(ticks) == 1:
+            axes.fill_between(ticks[0], *bounds, (margins["inner"] > 0).tolist(), color="#d5e6f4")
+            axes.plot(ticks[0], values[:, j], color=EDGES["inner"])
+            axes.set_ylabel(each.name)
+        else:
+            image = values[:, j].reshape(len(ticks[0]), -1).T
+            mesh = axes.pcolormesh(*ticks, image, cmap="coolwarm", vmin=bounds[0], vmax=bounds[1], rasterized=True)
+            figure.colorbar(mesh, label=each.name, shrink=0.85)
+            outline(axes, ticks, margins["state"], colors=[EDGES["state"]], linewidths=1.2)
+            outline(axes, ticks, margins["inner"], colors=["black"], linewidths=1.2)
+            axes.set_box_aspect(1)
+        label_axes(axes, view)
+    key = Line2D([], [], color="black") if len(ticks) == 2 else Line2D([], [], color="#d5e6f4", linewidth=8)
+    figure.legend([key], [LABELS["inner"]], loc="outside lower center", frameon=False)
+    figure.suptitle(view.title)
+
+
+def draw_volumes(figure: Figure, result: Result) -> None:
+    """The running intersection of the outer sets and the running union of the inner ones."""
+    figure.set_figheight(3.8)
+    system, axes = result.system, figure.add_subplot()
+    sample = sampling.state_sample(system, 2**16)
+    z, beyond = system.domain.lift(sample.points), ~system.in_target(sample.points)
+    for stage in ("outer", "inner"):
+        relaxations = [each for each in result.stage(stage) if each.proved]
+        orders, volumes = sorted({each.order for each in relaxations}), []
+        for order in orders:
+            negative = sets.any_negative(sets.proved_levels(each for each in relaxations if each.order <= order), z)
+            volumes.append(
+                result.volumes["target"].value + sample.volume(beyond & (negative == (stage == "inner"))).value
+            )
+        axes.plot(orders, volumes, marker="v" if stage == "outer" else "^", color=EDGES[stage], label=LABELS[stage])
+    if "closed_loop" in result.volumes:
+        axes.axhline(
+            result.volumes["closed_loop"].value,
+            color="black",
+            linewidth=0.8,
+            linestyle="--",
+            label="closed loop, simulated",
+        )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="order (half the degree)", ylabel="volume")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle(result.name)

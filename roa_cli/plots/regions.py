@@ -1,0 +1,114 @@
+"""The sets along one, two or three states."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from roa_cli.arrays import Floats
+from roa_cli.plots.view import COLOURS, EDGES, LABELS, View
+
+PATH_STYLE: dict[str, Any] = {"color": "#111111", "linewidth": 0.8}
+OPACITY = {"outer": 0.2, "inner": 0.45, "target": 1.0}
+ANGLE_TICKS = ([-np.pi, -np.pi / 2, 0, np.pi / 2, np.pi], ["−π", "−π/2", "0", "π/2", "π"])
+
+
+def draw_sets(figure: Figure, view: View, trajectories: int) -> None:
+    paths = view.trajectories(trajectories) if len(view.axes) > 1 else []
+    (_bars, _areas, _surfaces)[len(view.axes) - 1](figure, view, paths)
+    if len(view.axes) > 1:
+        handles: list[Any] = [
+            Patch(facecolor=COLOURS[k], edgecolor=EDGES[k], label=label) for k, label in LABELS.items()
+        ]
+        handles += [Line2D([], [], marker="o", markersize=3, label="closed loop", **PATH_STYLE)] * bool(paths)
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=5, frameon=False, columnspacing=1.2, handlelength=1.4
+        )
+    figure.suptitle(view.title)
+
+
+def label_axes(axes: Any, view: View) -> None:
+    for letter, i, name in zip("xyz", view.axes, view.names, strict=False):
+        getattr(axes, f"set_{letter}label")(name)
+        if view.result.system.problem.states[i].angle:
+            getattr(axes, f"set_{letter}ticks")(*ANGLE_TICKS)
+
+
+def outline(axes: Axes, ticks: list[Floats], margin: Floats, **style: Any) -> None:
+    if margin.max() > 0:
+        axes.contour(*ticks, margin.reshape(len(ticks[0]), -1).T, [0], **style)
+
+
+def _bars(figure: Figure, view: View, _: list[Floats]) -> None:
+    figure.set_figheight(2.4)
+    axes, (ticks, x) = figure.add_subplot(), view.grid(8001)
+    for row, (name, margin) in enumerate(view.margins(x).items()):
+        axes.fill_between(
+            ticks[0], row - 0.3, row + 0.3, (margin > 0).tolist(), facecolor=COLOURS[name], edgecolor=EDGES[name]
+        )
+    axes.set_yticks(range(4), list(LABELS.values()))
+    axes.set_ylim(3.6, -0.6)
+    label_axes(axes, view)
+
+
+def _areas(figure: Figure, view: View, paths: list[Floats]) -> None:
+    axes = figure.add_subplot()
+    for name, (ticks, margin) in _fields(view, 500).items():
+        if margin.max() > 0:
+            axes.contourf(*ticks, margin.T, [0, np.inf], colors=[COLOURS[name]])
+        outline(axes, ticks, margin, colors=[EDGES[name]], linewidths=0.8)
+    for path in paths:
+        axes.plot(*path.T, marker="o", markersize=3, markevery=[0], **PATH_STYLE)
+    ticks = view.grid(60)[0]
+    axes.set(xlim=ticks[0][[0, -1]], ylim=ticks[1][[0, -1]], box_aspect=1)
+    label_axes(axes, view)
+
+
+def _surfaces(figure: Figure, view: View, paths: list[Floats]) -> None:
+    from skimage.measure import marching_cubes  # slow to import
+
+    axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
+    fields = _fields(view, 64)
+    for name, (ticks, margin) in fields.items():
+        if name == "state":
+            _wire(axes, ticks, margin)
+        elif margin.max() > 0 > margin.min():
+            corners, faces, *_ = marching_cubes(margin, 0, spacing=[t[1] - t[0] for t in ticks])
+            corners = corners + [t[0] for t in ticks]
+            style = {"color": COLOURS[name], "alpha": OPACITY[name], "linewidth": 0, "antialiased": False}
+            axes.plot_trisurf(*corners.T, triangles=faces, rasterized=True, zorder=1 + 3 * (name == "target"), **style)
+    for path in paths:
+        axes.plot(*path.T, marker="o", markersize=3, markevery=[0], zorder=3, **PATH_STYLE)
+    limits = {f"{letter}lim": t[[0, -1]] for letter, t in zip("xyz", fields["state"][0], strict=True)}
+    axes.set(**limits)
+    axes.set_box_aspect((1, 1, 1), zoom=0.9)
+    axes.view_init(elev=22, azim=-52)
+    axes.locator_params(nbins=4)
+    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+        axis.set_pane_color("white")
+    label_axes(axes, view)
+
+
+def _wire(axes: Any, ticks: list[Floats], margin: Floats) -> None:
+    """The state set as its three middle sections, which hide nothing."""
+    from skimage.measure import find_contours
+
+    middle = len(margin) // 2
+    for normal in range(3):
+        for line in find_contours(np.take(margin, middle, axis=normal), 0):
+            indices = np.insert(line, normal, middle, axis=1)
+            points = [np.interp(indices[:, k], np.arange(len(t)), t) for k, t in enumerate(ticks)]
+            axes.plot(*points, color=EDGES["state"], linewidth=0.5, alpha=0.6, zorder=0.5)
+
+
+def _fields(view: View, count: int) -> dict[str, tuple[list[Floats], Floats]]:
+    """The target gets a grid of its own, since it may be smaller than a cell of the other."""
+    shape, found = (count,) * len(view.axes), {}
+    for zoom, names in ((False, ("state", "outer", "inner")), (True, ("target",))):
+        ticks, x = view.grid(count, zoom)
+        margins = view.margins(x)
+        found |= {name: (ticks, margins[name].reshape(shape)) for name in names}
+    return found

@@ -1,0 +1,110 @@
+"""Which states a figure shows, where the others are held, and the sets on a grid over that slice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from roa_cli.arrays import Floats
+from roa_cli.errors import InputError
+from roa_cli.polynomials.chebyshev import Series, Stack
+from roa_cli.report import states
+from roa_cli.report.simulation import ClosedLoop
+from roa_cli.result.result import Result
+from roa_cli.search.linear import target_middle
+from roa_cli.system import sampling
+
+COLOURS = {"state": "#f4f4f4", "outer": "#b9d7ee", "inner": "#3f88c5", "target": "#f2a541"}
+EDGES = {"state": "#555555", "outer": "#5f9bc8", "inner": "#174a75", "target": "#8a5410"}
+LABELS = {"state": "state set", "outer": "outer bound", "inner": "inner bound", "target": "target"}
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    result: Result
+    axes: list[int]
+    anchor: Floats  # a state in the user's units; gives the values of those that are not shown
+
+    @property
+    def names(self) -> list[str]:
+        return [self.result.system.problem.states[i].name for i in self.axes]
+
+    @property
+    def title(self) -> str:
+        everything = enumerate(self.result.system.problem.states)
+        held = ", ".join(f"{state.name} = {self.anchor[i]:.4g}" for i, state in everything if i not in self.axes)
+        return f"{self.result.name}  ({held})" if held else self.result.name
+
+    def grid(self, count: int, zoom: bool = False) -> tuple[list[Floats], Floats]:
+        """Ticks along each axis that reach just past X, or past the target, and the states at all their crossings."""
+        system = self.result.system
+        low, high = -np.ones(len(self.anchor)), np.ones(len(self.anchor))
+        if zoom:
+            low, high = system.target_extremes.min(axis=0), system.target_extremes.max(axis=0)
+        spare = (high - low) * 1.5 / count
+        low, high = system.frame.to_user(low - spare), system.frame.to_user(high + spare)
+        ticks = [np.linspace(low[i], high[i], count) for i in self.axes]
+        x = np.tile(self.anchor, (count ** len(ticks), 1))
+        x[:, self.axes] = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(len(x), -1)
+        return ticks, x
+
+    def margins(self, x: Floats) -> dict[str, Floats]:
+        """For each set, a continuous function that is positive in it, so that its edge can be interpolated."""
+        system = self.result.system
+        y = system.frame.to_unit(x)
+        z = system.domain.lift(y)
+
+        def least(levels: Sequence[Series]) -> Floats:
+            return np.min([np.full(len(z), 1e9), *(level(z) for level in levels)], axis=0)
+
+        state = np.minimum(
+            least([*map(Series.of, system.state_set.generators)]), (1 - np.abs(y[:, self.axes])).min(axis=1)
+        )
+        target = Stack(system.target)(z).min(axis=1)
+        inner = np.maximum(target, -least(self.result.inner_levels))
+        found = {"state": state, "outer": least(self.result.outer_levels), "inner": inner, "target": target}
+        return {name: np.minimum(values, state) for name, values in found.items()}
+
+    def trajectories(self, count: int) -> list[Floats]:
+        """From states of the inner set in this slice that are far from each other and from the target."""
+        result, system = self.result, self.result.system
+        if not count or result.feedback is None:
+            return []
+        x = np.tile(self.anchor, (4096, 1))
+        spread = system.frame.to_user(sampling.state_sample(system, 4096).points)
+        x[:, self.axes] = np.resize(spread[:, self.axes], (4096, len(self.axes)))
+        x = x[result.in_inner(x) & ~system.in_target(system.frame.to_unit(x))]
+        y, loop, paths = system.frame.to_unit(x), ClosedLoop(result), []
+        distances = np.linalg.norm(y - target_middle(system), axis=1)
+        for _ in range(min(count, len(x))):
+            path = loop.follow(x[np.argmax(distances)]).states
+            paths.append(self._wrapped(path)[:, self.axes])
+            for point in system.frame.to_unit(path[:: len(path) // 10 + 1]):
+                distances = np.minimum(distances, np.linalg.norm(y - point, axis=1))
+        return paths
+
+    def _wrapped(self, path: Floats) -> Floats:
+        """Angles in [-pi, pi], with a gap in the line where one wraps round."""
+        angles = [i for i in self.axes if self.result.system.problem.states[i].angle]
+        path[:, angles] = (path[:, angles] + np.pi) % (2 * np.pi) - np.pi
+        jumps = np.flatnonzero((np.abs(np.diff(path[:, angles], axis=0)) > np.pi).any(axis=1))
+        return np.insert(path, jumps + 1, np.nan, axis=0)
+
+
+def choose_view(result: Result, shown: str | None, fixed: Sequence[str], most: int) -> View:
+    """By default all the states if there are at most `most`, else the first two, through the target."""
+    names = [state.name for state in result.system.problem.states]
+    axes = list(range(len(names) if len(names) <= most else 2))
+    anchor, held = result.system.frame.to_user(target_middle(result.system)), []
+    for text in (item for group in fixed for item in group.split(",")):
+        name, _, value = text.partition("=")
+        held.append(states.state_index(name, names, f"--fix {text}"))
+        anchor[held[-1]] = states.number(value, f"--fix {text}")
+    if shown:
+        axes = [states.state_index(name, names, f"--states {shown}") for name in shown.split(",")]
+    elif held:
+        free = [i for i in range(len(names)) if i not in held]
+        axes = free if len(free) <= most else free[:2]
+    if not 1 <= len(axes) <= most or len({*axes, *held}) < len(axes) + len(set(held)):
+        raise InputError(f"choose 1 to {most} different states with --states, and --fix only the others.")
+    return View(result, axes, anchor)

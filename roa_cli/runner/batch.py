@@ -1,0 +1,121 @@
+"""Running many problems, each in a process of its own so that no failure stops the rest."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+
+from roa_cli.errors import InputError
+from roa_cli.problem.model import Problem
+from roa_cli.problem.reader import load_problem
+from roa_cli.report.summary import Summary, summarise, table
+from roa_cli.result.storage import load_result
+from roa_cli.runner import single
+from roa_cli.solvers.choice import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    source: Path
+    problem: Problem
+    output: Path
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    source: Path
+    exit_status: int
+    message: str
+    seconds: float = 0.0
+    summary: Summary | None = None
+
+
+Executor = Callable[[list[Job]], Iterator[Outcome]]
+
+
+def run_batch(
+    sources: Sequence[Path], output: str | None, solver: Solver, fresh: bool, execute: Executor
+) -> Iterator[Outcome]:
+    """Each problem's outcome, as it becomes known."""
+    jobs: list[Job] = []
+    taken: dict[str, Path] = {}
+    for source in sources:
+        try:
+            problem = load_problem(source)
+            path = single.result_path(problem, output, len(sources) > 1)
+            if (first := taken.setdefault(path.name.casefold(), source)) != source:
+                raise InputError(f"{source}: would write {path}, as {first} does. Give it another `name`.")
+        except InputError as error:
+            yield Outcome(source, error.exit_status, str(error))
+            continue
+        if not fresh and (done := single.finished_result(problem, path, solver)):
+            yield Outcome(source, 0, "reused", 0.0, summarise(done))
+        else:
+            jobs.append(Job(source, problem, path))
+    yield from execute(jobs)
+
+
+def outcome_of(job: Job, seconds: float) -> Outcome:
+    """Of a job whose result file has just been written."""
+    summary = summarise(load_result(job.output))
+    return Outcome(
+        job.source, int(bool(summary["failures"])), " ".join(summary["failures"]) or "done", seconds, summary
+    )
+
+
+def run_locally(jobs: list[Job], solver: Solver, fresh: bool, workers: int) -> Iterator[Outcome]:
+    share = str(max(1, (os.cpu_count() or 1) // max(1, min(workers, len(jobs)))))
+    environment = {"OPENBLAS_NUM_THREADS": share, "OMP_NUM_THREADS": share, **os.environ, "PYTHONIOENCODING": "utf-8"}
+    children: list[subprocess.Popen[str]] = []
+
+    def work(job: Job) -> Outcome:
+        started, before = time.monotonic(), _stamp(job.output)
+        options = [f"--output={job.output}", f"--solver={solver.name}", "--quiet", *["--fresh"] * fresh]
+        command = [sys.executable, "-P", "-m", "roa_cli", "run", *options, "--", str(job.source)]
+        child = subprocess.Popen(
+            command,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            env=environment,
+            encoding="utf-8",
+            errors="replace",
+        )
+        children.append(child)
+        lines, seconds = child.communicate()[1].strip().splitlines() or [""], time.monotonic() - started
+        if child.returncode in (0, 1) and _stamp(job.output) != before:
+            return outcome_of(job, seconds)
+        if child.returncode < 0:
+            return Outcome(job.source, 1, f"its worker was killed ({signal.Signals(-child.returncode).name})", seconds)
+        return Outcome(job.source, 2 if child.returncode == 2 else 1, lines[-1].removeprefix("error: "), seconds)
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from (future.result() for future in as_completed([pool.submit(work, job) for job in jobs]))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for child in children:
+            child.terminate()
+
+
+def batch_table(outcomes: Sequence[Outcome]) -> str:
+    rows = []
+    for each in outcomes:
+        figures = ["-"] * 4
+        if summary := each.summary:
+            proved = [row["proved"] for row in summary["relaxations"]]
+            figures = [f"{summary['volumes'][key]:.4g}" for key in ("inner", "outer")]
+            figures += [f"{summary['ratio']:.3f}", f"{sum(proved)}/{len(proved)}"]
+        rows.append(
+            (str(each.source), *figures, f"{each.seconds:.1f}", "FAILED: " * bool(each.exit_status) + each.message)
+        )
+    return table(("problem", "inner", "outer", "ratio", "proved", "seconds", "outcome"), rows)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """Changes when the file is replaced, so that an earlier result is never taken for this run's."""
+    return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None

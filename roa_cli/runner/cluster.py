@@ -1,0 +1,54 @@
+"""Running a batch on a Dask cluster. A problem travels as text and its result as bytes, so no files are shared."""
+
+import time
+from collections.abc import Iterator
+from uuid import uuid4
+
+from roa_cli.errors import InputError, RoaError
+from roa_cli.files import write_atomically
+from roa_cli.problem.reader import parse_problem
+from roa_cli.result.storage import to_bytes
+from roa_cli.runner.batch import Job, Outcome, outcome_of
+from roa_cli.runner.single import solve
+
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 120
+
+
+def solve_text(text: str, file: str, solver: str) -> tuple[bytes, float]:
+    """What a worker runs."""
+    started = time.monotonic()
+    return to_bytes(solve(parse_problem(text, file), solver)), time.monotonic() - started
+
+
+def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outcome]:
+    """Dask gives a lost worker's problem to another."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Run `pip install 'roa-cli[dask]'`.") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(f"the scheduler at {address} has no workers. Start some with `dask worker`.") from None
+        futures = {
+            client.submit(solve_text, job.problem.text, str(job.source), solver, key=f"roa-{uuid4().hex}"): job
+            for job in jobs
+        }
+        for future in as_completed(futures, loop=client.loop):
+            job = futures[future]
+            try:
+                content, seconds = future.result()
+                write_atomically(job.output, content)
+                yield outcome_of(job, seconds)
+            except RoaError as error:
+                yield Outcome(job.source, error.exit_status, str(error))
+            except Exception as error:  # a worker can fail in any way, and the other problems go on
+                yield Outcome(job.source, 1, f"{type(error).__name__} on the cluster: {' '.join(str(error).split())}")

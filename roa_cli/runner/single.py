@@ -1,0 +1,58 @@
+"""Solving one problem, in memory or into a file."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+
+from roa_cli.errors import InputError, RoaError
+from roa_cli.problem.model import Problem
+from roa_cli.result import storage
+from roa_cli.result.checkpoints import Checkpoints
+from roa_cli.result.result import Result
+from roa_cli.search.pipeline import run_stages
+from roa_cli.search.workbench import Progress, Workbench, versions
+from roa_cli.solvers.choice import Solver
+from roa_cli.system.normal_form import normalise
+
+
+def solve(problem: Problem, solver: str = "sampled") -> Result:
+    """Run all the stages. Raises InputError for an unusable problem or solver; a failed stage is in `failures`."""
+    return run_stages(Workbench(normalise(problem), Solver(solver)))
+
+
+def solve_to_file(problem: Problem, path: Path, solver: Solver, progress: Progress, fresh: bool = False) -> Result:
+    """Saves each relaxation as it is finished, and reuses those of an interrupted run unless `fresh`."""
+    system, checkpoints = normalise(problem), Checkpoints(path)
+    if fresh:
+        checkpoints.clear()
+    result = run_stages(Workbench(system, solver, progress, checkpoints))
+    storage.save_result(result, path)
+    checkpoints.clear()
+    return result
+
+
+def finished_result(problem: Problem, path: Path, solver: Solver) -> Result | None:
+    """The result in the file, if it is whole and this code and solver made it from this problem."""
+    with suppress(RoaError), storage.opened(path) as file:
+        wanted = versions(solver) | {"problem": problem.text, "name": problem.name, "failures": ""}
+        if all(file.attrs[key] == value for key, value in wanted.items()) and file.attrs["digest"] == storage.digest(
+            file
+        ):
+            return storage.read_result(file, str(path))
+    return None
+
+
+def result_path(problem: Problem, output: str | None, several: bool) -> Path:
+    """`output` is a folder for several problems, and for one if it is a folder or has no suffix."""
+    path = Path(output or "results")
+    if output is None or several or path.is_dir() or not path.suffix or output.endswith(("/", "\\")):
+        if path.is_file() or (several and path.suffix == ".h5"):
+            raise InputError(f"{path}: a folder is needed here. Give -o DIR.")
+        path /= (re.sub(r"[^\w.+-]+", "_", problem.name).strip("._")[:100] or "problem") + ".h5"
+    if path.exists() and path.suffix not in (".h5", ".hdf5") and not h5py.is_hdf5(path):
+        raise InputError(
+            f"{path}: exists and is not a result file, so it is not replaced. Give -o a name that ends in .h5."
+        )
+    return path
