@@ -67,6 +67,6 @@ def draw_volumes(figure: Figure, result: Result) -> None:
         )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="order (half the degree)", ylabel="volume")
-    axes.grid(alpha=0.3)
+    axes.grid()
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(result.name)

@@ -16,7 +16,14 @@ from roa_cli.result.result import Result
 
 # The metadata that would differ between two runs.
 FORMATS: dict[str, Any] = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
-STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42, "svg.hashsalt": "roa"}
+STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "roa",
+    "grid.color": "#dddddd",
+}
 
 
 def save_figure(

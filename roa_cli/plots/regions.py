@@ -4,15 +4,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from roa_cli.arrays import Floats
 from roa_cli.plots.view import COLOURS, EDGES, LABELS, View
 
 PATH_STYLE: dict[str, Any] = {"color": "#111111", "linewidth": 0.8}
-OPACITY = {"outer": 0.2, "inner": 0.45, "target": 1.0}
+OPACITY = {"outer": 0.6, "inner": 0.72, "target": 1.0}
+SURFACE_COLOURS = COLOURS | {"outer": "#b4d6f2", "inner": "#2f76b5"}
+LIGHT = np.array([0.25, -0.7, 0.67])
 ANGLE_TICKS = ([-np.pi, -np.pi / 2, 0, np.pi / 2, np.pi], ["−π", "−π/2", "0", "π/2", "π"])
 
 
@@ -68,28 +72,37 @@ def _areas(figure: Figure, view: View, paths: list[Floats]) -> None:
 
 
 def _surfaces(figure: Figure, view: View, paths: list[Floats]) -> None:
-    from skimage.measure import marching_cubes  # slow to import
-
     axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
-    fields = _fields(view, 64)
+    fields = _fields(view, 80)
     for name, (ticks, margin) in fields.items():
         if name == "state":
             _wire(axes, ticks, margin)
         elif margin.max() > 0 > margin.min():
-            corners, faces, *_ = marching_cubes(margin, 0, spacing=[t[1] - t[0] for t in ticks])
-            corners = corners + [t[0] for t in ticks]
-            style = {"color": COLOURS[name], "alpha": OPACITY[name], "linewidth": 0, "antialiased": False}
-            axes.plot_trisurf(*corners.T, triangles=faces, rasterized=True, zorder=1 + 3 * (name == "target"), **style)
+            _surface(axes, ticks, margin, name)
     for path in paths:
         axes.plot(*path.T, marker="o", markersize=3, markevery=[0], zorder=3, **PATH_STYLE)
     limits = {f"{letter}lim": t[[0, -1]] for letter, t in zip("xyz", fields["state"][0], strict=True)}
     axes.set(**limits)
-    axes.set_box_aspect((1, 1, 1), zoom=0.9)
-    axes.view_init(elev=22, azim=-52)
-    axes.locator_params(nbins=4)
+    axes.set_box_aspect((1, 1, 1), zoom=0.95)
+    axes.view_init(elev=20, azim=-72)
+    axes.locator_params(nbins=5)
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
         axis.set_pane_color("white")
     label_axes(axes, view)
+
+
+def _surface(axes: Any, ticks: list[Floats], margin: Floats, name: str) -> None:
+    """Drawn opaque and then faded as a whole: translucent triangles would show their seams."""
+    from skimage.measure import marching_cubes  # slow to import
+
+    corners, faces, normals, _ = marching_cubes(margin, 0)
+    corners = corners * [t[1] - t[0] for t in ticks] + [t[0] for t in ticks]
+    brightness = 0.72 + 0.36 * np.abs(normals[faces].mean(axis=1) @ LIGHT)
+    colours = np.clip(brightness[:, None] * to_rgb(SURFACE_COLOURS[name]), 0, 1)
+    style = {"linewidths": 0.3, "rasterized": True, "zorder": {"outer": 1, "inner": 2, "target": 4}[name]}
+    surface = Poly3DCollection(corners[faces], facecolors=colours, edgecolors=colours, **style)
+    surface.set_agg_filter(lambda image, _: (image * [1, 1, 1, OPACITY[name]], 0, 0))
+    axes.add_collection3d(surface)
 
 
 def _wire(axes: Any, ticks: list[Floats], margin: Floats) -> None:
@@ -106,9 +119,9 @@ def _wire(axes: Any, ticks: list[Floats], margin: Floats) -> None:
 
 def _fields(view: View, count: int) -> dict[str, tuple[list[Floats], Floats]]:
     """The target gets a grid of its own, since it may be smaller than a cell of the other."""
-    shape, found = (count,) * len(view.axes), {}
+    found = {}
     for zoom, names in ((False, ("state", "outer", "inner")), (True, ("target",))):
-        ticks, x = view.grid(count, zoom)
+        ticks, x = view.grid(count // 3 if zoom else count, zoom)
         margins = view.margins(x)
-        found |= {name: (ticks, margins[name].reshape(shape)) for name in names}
+        found |= {name: (ticks, margins[name].reshape(*map(len, ticks))) for name in names}
     return found

@@ -1,22 +1,24 @@
 """Which states a figure shows, where the others are held, and the sets on a grid over that slice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from roa_cli.arrays import Floats
 from roa_cli.errors import InputError
-from roa_cli.polynomials.chebyshev import Series, Stack
+from roa_cli.polynomials.chebyshev import Series
 from roa_cli.report import states
 from roa_cli.report.simulation import ClosedLoop
 from roa_cli.result.result import Result
 from roa_cli.search.linear import target_middle
 from roa_cli.system import sampling
 
-COLOURS = {"state": "#f4f4f4", "outer": "#b9d7ee", "inner": "#3f88c5", "target": "#f2a541"}
+COLOURS = {"state": "#f4f4f4", "outer": "#c6def1", "inner": "#5b9fd6", "target": "#f2a541"}
 EDGES = {"state": "#555555", "outer": "#5f9bc8", "inner": "#174a75", "target": "#8a5410"}
 LABELS = {"state": "state set", "outer": "outer bound", "inner": "inner bound", "target": "target"}
+FAR = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +51,21 @@ class View:
         return ticks, x
 
     def margins(self, x: Floats) -> dict[str, Floats]:
-        """For each set, a continuous function that is positive in it, so that its edge can be interpolated."""
+        """On a grid, about the distance in cells to each set's edge, positive inside, so that edges come out smooth."""
         system = self.result.system
         y = system.frame.to_unit(x)
-        z = system.domain.lift(y)
+        z, shape = system.domain.lift(y), (round(len(x) ** (1 / len(self.axes))),) * len(self.axes)
 
-        def least(levels: Sequence[Series]) -> Floats:
-            return np.min([np.full(len(z), 1e9), *(level(z) for level in levels)], axis=0)
+        def distance(values: Floats) -> Floats:
+            slopes = np.reshape(np.gradient(values.reshape(shape)), (len(shape), -1))
+            return np.clip(values / (np.linalg.norm(slopes, axis=0) + 1e-100), -FAR, FAR)
 
-        state = np.minimum(
-            least([*map(Series.of, system.state_set.generators)]), (1 - np.abs(y[:, self.axes])).min(axis=1)
-        )
-        target = Stack(system.target)(z).min(axis=1)
+        def least(levels: Iterable[Series]) -> Floats:
+            return reduce(np.minimum, (distance(level(z)) for level in levels), np.full(len(z), FAR))
+
+        inside = [distance(1 - np.abs(y[:, i])) for i in {*self.axes, *system.domain.bounded}]
+        state = reduce(np.minimum, inside, least(map(Series.of, system.state_set.generators)))
+        target = least(map(Series.of, system.target))
         inner = np.maximum(target, -least(self.result.inner_levels))
         found = {"state": state, "outer": least(self.result.outer_levels), "inner": inner, "target": target}
         return {name: np.minimum(values, state) for name, values in found.items()}

@@ -9,18 +9,20 @@ P W P' to the Schur matrix.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas
 
 from roa_cli.arrays import Floats
 from roa_cli.solvers.cone import Cone
 from roa_cli.solvers.newton import NewtonSystem
+from roa_cli.solvers.threads import Threads
 from roa_cli.sos.elimination import Block, plan
 from roa_cli.sos.solution import Status
 
 REPAIR_GROWTH = 10.0  # how much larger a residual is between the nodes than at them
-REDUCED_ACCURACY = 1e-4
-PANEL = 128  # columns of the Schur matrix assembled at once, so that the elementwise work stays in cache
+REDUCED_ACCURACY = 1e-3
+PANEL = 96  # columns of the Schur matrix assembled at once, so that the elementwise work stays in cache
 PRIMAL_START, DUAL_START = 2.0, 10.0
+REFINEMENTS = 3
+Vectors = dict[Block, Floats]  # z by the unknown's name, y by the identity's number
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class NodalIdentity:
 class Iterate:
     """A point of the method, and how far from optimal it is once repaired."""
 
-    values: dict[Block, Floats]  # z by the unknown's name, y by the identity's number
+    values: Vectors
     factors: list[list[Floats]]
     objective: float
     dual_objective: float
@@ -48,18 +50,18 @@ class Iterate:
 class InteriorPoint:
     """Mehrotra's predictor-corrector method from an infeasible start."""
 
-    def __init__(self, identities: list[NodalIdentity], costs: dict[str, Floats]) -> None:
-        self.identities, self.costs = identities, costs
-        self.values: dict[Block, Floats] = {i: np.zeros(len(each.constant)) for i, each in enumerate(identities)}
+    def __init__(self, identities: list[NodalIdentity], costs: dict[str, Floats], threads: Threads) -> None:
+        self.identities, self.costs, self.threads = identities, costs, threads
+        self.values: Vectors = {i: np.zeros(len(each.constant)) for i, each in enumerate(identities)}
         self.values.update({name: np.zeros(len(cost)) for name, cost in costs.items()})
         self.plan = plan({k: len(v) for k, v in self.values.items()}, [list(each.couplings) for each in identities])
-        self.groups = [_starting_cones(each) for each in identities]
-        self.cones = [[cone for group in groups for cone in group] for groups in self.groups]
-        self.all_cones = [cone for cones in self.cones for cone in cones]
-        self.residuals: dict[Block, Floats] = {}
+        self.groups = [_starting_cones(i, each) for i, each in enumerate(identities)]
+        cones = (cone for groups in self.groups for group in groups for cone in group)
+        self.cones = sorted(cones, key=lambda cone: -cone.basis.size)  # the largest first keeps the threads even
+        self.size = sum(cone.size for cone in self.cones)
+        self.residuals: Vectors = {}
         self.dual_infeasibility = 1.0  # the share of the starting residual that is left
-        self.size = sum(cone.size for cone in self.all_cones)
-        self.gap = self.least_gap = np.inf
+        self.gap = self.least_gap = self.primal_error = np.inf
         self.iterations = 0
 
     def solve(self, tolerance: float, max_iterations: int) -> tuple[Iterate, Status]:
@@ -72,7 +74,7 @@ class InteriorPoint:
             if current.dual_objective > 1e8 * (1 + abs(current.objective)):
                 return best, Status.INFEASIBLE
             try:
-                self._step(refine=current.error < 1e-2)
+                self._step(REFINEMENTS if current.error < 1e-2 and self.primal_error > 1e-4 * self.gap else 0)
             except np.linalg.LinAlgError:
                 break
             current = self._assess()
@@ -85,115 +87,113 @@ class InteriorPoint:
     def _assess(self) -> Iterate:
         """Measure the residuals of the current point."""
         self.residuals = self._apply(self.values)
+        for cone in self.cones:
+            self.residuals[cone.identity] -= cone.value
         for name, cost in self.costs.items():
             self.residuals[name] -= cost
-        repair = dual_objective = 0.0
-        for i, (identity, cones) in enumerate(zip(self.identities, self.cones, strict=True)):
-            self.residuals[i] += identity.constant - sum(cone.value() for cone in cones)
-            excess = REPAIR_GROWTH * np.abs(self.residuals[i]).max() - identity.margin
-            repair = max(repair, excess / identity.gain)
+        repair = dual_objective = self.primal_error = 0.0
+        for i, identity in enumerate(self.identities):
+            self.residuals[i] += identity.constant
+            largest = REPAIR_GROWTH * float(np.abs(self.residuals[i]).max())
+            self.primal_error = max(self.primal_error, largest / identity.gain)
+            repair = max(repair, (largest - identity.margin) / identity.gain)
             dual_objective -= float(identity.constant @ self.values[i])
         objective = sum(float(cost @ self.values[name]) for name, cost in self.costs.items())
-        self.gap = sum(float(cone.spectrum @ cone.spectrum) for cone in self.all_cones)
-        dual_errors = [float(np.abs(self.residuals[name]).max()) for name in self.costs]
-        error = np.max(
-            [
-                repair,
-                max(self.gap, abs(objective - dual_objective)) / (1 + abs(objective)),
-                self.dual_infeasibility,
-                *dual_errors,
-            ]
-        )
-        factors = [[cone.gram_factor() for cone in cones] for cones in self.cones]
+        self.gap = sum(float(cone.spectrum @ cone.spectrum) for cone in self.cones)
+        self.least_gap = min(self.least_gap, self.gap)
+        gap = max(self.gap, abs(objective - dual_objective)) / (1 + abs(objective))
+        error = np.max([repair, gap, self.dual_infeasibility, *(np.abs(self.residuals[n]).max() for n in self.costs)])
+        factors = [[cone.gram_factor() for group in groups for cone in group] for groups in self.groups]
         return Iterate(self.values, factors, objective, dual_objective, float(error))
 
-    def _apply(self, vectors: dict[Block, Floats]) -> dict[Block, Floats]:
+    def _apply(self, vectors: Vectors) -> Vectors:
         """A z for each identity and A' y for each unknown."""
         result = {block: np.zeros(len(vector)) for block, vector in vectors.items()}
         for i, identity in enumerate(self.identities):
             for name, matrix in identity.couplings.items():
-                result[i] += blas.dgemv(1.0, matrix, vectors[name])
-                result[name] += blas.dgemv(1.0, matrix, vectors[i], trans=True)
+                result[i] += matrix @ vectors[name]
+                result[name] += vectors[i] @ matrix
         return result
 
-    def _step(self, refine: bool) -> None:
+    def _step(self, refinements: int) -> None:
         self.iterations += 1
-        self.least_gap = min(self.least_gap, self.gap)
-        for i, cones in enumerate(self.cones):
-            for cone in cones:
-                cone.measure_dual_residual(self.values[i], self.least_gap / self.size)
-        system = NewtonSystem(self.plan, [each.couplings for each in self.identities], self._schur)
+        each, cones, floor = self.threads.map, self.cones, self.least_gap / self.size
+        aims = each(lambda cone: cone.aim_predictor(self.values[cone.identity], floor), cones)
+        schur = self._schur_matrices()
+        with self.threads.in_blas():
+            system = NewtonSystem(self.plan, [identity.couplings for identity in self.identities], schur)
 
-        self._direction(system, [-cone.point for cone in self.all_cones], refinements=0)
-        primal, dual = np.min([(1.0, 1.0), *(cone.predictor_lengths() for cone in self.all_cones)], axis=0)
-        predicted_gap = sum(
-            np.einsum("ij,ij->", cone.point + primal * cone.primal_step, cone.point + dual * cone.dual_step)
-            for cone in self.all_cones
-        )
-        centring = min(1.0, max(predicted_gap / self.gap, 0.0) ** max(1.0, 3 * min(primal, dual) ** 2))
-        centre = centring * self.gap / self.size
+        self._direction(system, aims, refinements=0)
+        primal, dual = self._lengths(1.0)
+        predicted = sum(np.vdot(c.point + primal * c.primal_step, c.point + dual * c.dual_step) for c in cones)
+        centring = min(1.0, max(predicted / self.gap, 0.0) ** max(1.0, 3 * min(primal, dual) ** 2))
 
-        step = self._direction(system, [cone.corrector(centre) for cone in self.all_cones], 3 if refine else 0)
+        aims = each(lambda cone: cone.aim_corrector(centring * self.gap / self.size), cones)
+        step = self._direction(system, aims, refinements)
         fraction = 0.9 + 0.09 * min(primal, dual)
-        primal = dual = 1 / fraction
-        for cone in self.all_cones:
-            primal, dual = cone.longest(cone.primal_step, primal), cone.longest(cone.dual_step, dual)
-        primal, dual = fraction * primal, fraction * dual
-        for cone in self.all_cones:
-            cone.advance(primal, dual)
+        primal, dual = (fraction * length for length in self._lengths(1 / fraction))
+        each(lambda cone: cone.advance(primal, dual), cones)
         self.values = {k: v + (dual if isinstance(k, int) else primal) * step[k] for k, v in self.values.items()}
         self.dual_infeasibility *= 1 - dual
 
-    def _direction(self, system: NewtonSystem, targets: list[Floats], refinements: int) -> dict[Block, Floats]:
-        """Solve for the steps with primal_step + dual_step = target, refining while the equations are not met."""
-        for cone, target in zip(self.all_cones, targets, strict=True):
-            cone.dual_step, cone.primal_step = cone.dual_residual, target - cone.dual_residual
+    def _lengths(self, limit: float) -> tuple[float, float]:
+        primal = dual = limit
+        for cone in self.cones:
+            primal, dual = cone.longest(cone.primal_step, primal), cone.longest(cone.dual_step, dual)
+        return primal, dual
+
+    def _direction(self, system: NewtonSystem, aims: list[Floats], refinements: int) -> Vectors:
+        """Complete the cones' steps, which add `aims` at the nodes so far; refine while the equations are not met."""
         step = {block: np.zeros(len(vector)) for block, vector in self.values.items()}
-        previous = np.inf
+        defect, previous = {block: -residual for block, residual in self.residuals.items()}, np.inf
         for attempt in range(1 + refinements):
-            applied = self._apply(step) if attempt else step
-            defect = {block: -residual - applied[block] for block, residual in self.residuals.items()}
-            for i, cones in enumerate(self.cones):
-                defect[i] += sum(cone.at_nodes(cone.primal_step) for cone in cones)
-            size = max(np.abs(defect[i]).max() / each.gain for i, each in enumerate(self.identities))
-            if attempt and (size < 1e-10 or size > previous / 2):
-                break
-            previous, correction = size, system.solve(defect)
-            for block, vector in correction.items():
-                step[block] += vector
-            for i, cones in enumerate(self.cones):
-                for cone in cones:
-                    change = cone.moments(correction[i])
-                    cone.dual_step, cone.primal_step = cone.dual_step + change, cone.primal_step - change
+            if attempt:
+                aims, applied = self.threads.map(Cone.step_at_nodes, self.cones), self._apply(step)
+                defect = {block: -residual - applied[block] for block, residual in self.residuals.items()}
+            for cone, added in zip(self.cones, aims, strict=True):
+                defect[cone.identity] += added
+            if refinements:
+                size = max(np.abs(defect[i]).max() / each.gain for i, each in enumerate(self.identities))
+                if attempt and (size < 1e-5 * self.gap or size > previous / 2):
+                    break
+                previous = size
+            self._correct(step, system.solve(defect))
         return step
 
-    def _schur(self, i: int) -> Floats:
-        """The lower triangle of identity i's Schur matrix."""
-        size = len(self.values[i])
-        matrix = np.zeros((size, size), order="F")
-        rows = [[np.asfortranarray(cone.scaled.T) for cone in group] for group in self.groups[i]]
-        for start in range(0, size, PANEL):
-            columns = slice(start, start + PANEL)
-            for group, transposed in zip(self.groups[i], rows, strict=True):
+    def _correct(self, step: Vectors, correction: Vectors) -> None:
+        for block, vector in correction.items():
+            step[block] += vector
+        self.threads.map(lambda cone: cone.move_weights(correction[cone.identity]), self.cones)
+
+    def _schur_matrices(self) -> dict[int, Floats]:
+        """The lower triangle of each identity's, in Fortran order."""
+        uppers = [np.zeros((len(each.constant),) * 2) for each in self.identities]
+
+        def fill(task: tuple[int, int]) -> None:
+            i, start = task
+            rows = slice(start, start + PANEL)
+            for group in self.groups[i]:
                 panel = None
-                for scaled in transposed:
-                    part = blas.dgemm(1.0, scaled[:, start:], scaled[:, columns], trans_a=True)
+                for cone in group:
+                    part = cone.scaled[rows] @ cone.scaled[start:].T
                     part *= part
                     panel = part if panel is None else np.add(panel, part, out=panel)
                 if (signs := group[0].signs) is not None:
-                    panel *= signs[start:, None]
-                    panel *= signs[columns]
-                matrix[start:, columns] += panel
-        return matrix
+                    panel *= signs[start:]
+                    panel *= signs[rows, None]
+                uppers[i][rows, start:] += panel
+
+        self.threads.map(fill, [(i, start) for i, upper in enumerate(uppers) for start in range(0, len(upper), PANEL)])
+        return {i: upper.T for i, upper in enumerate(uppers)}
 
 
-def _starting_cones(identity: NodalIdentity) -> list[list[Cone]]:
+def _starting_cones(number: int, identity: NodalIdentity) -> list[list[Cone]]:
     """Blocks whose squares are about as large as the expression, against a measure of the inverse size."""
     nodes = len(identity.constant)
     width = sum(basis.shape[1] for basis in identity.multipliers[0][1])
     parts = (identity.constant, *(matrix[:, 0] for matrix in identity.couplings.values()))  # column 0: the constant 1
     size = max(1.0, *(np.sqrt(np.mean(part**2)) for part in parts))
     return [
-        [Cone(basis, signs, PRIMAL_START * size * nodes / width, DUAL_START / size / nodes) for basis in bases]
+        [Cone(number, basis, signs, PRIMAL_START * size * nodes / width, DUAL_START / size / nodes) for basis in bases]
         for signs, bases in identity.multipliers
     ]

@@ -1,6 +1,6 @@
 """The Newton system  M_i dy_i + sum_u A_iu dz_u = h_i,  sum_i A_iu' dy_i = r_u,  by block LDL'."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -12,14 +12,14 @@ from roa_cli.sos.elimination import Block, Plan
 class NewtonSystem:
     """A factorisation. An identity's pivot is positive definite and an unknown's negative definite."""
 
-    def __init__(self, plan: Plan, couplings: Sequence[Mapping[str, Floats]], schur: Callable[[int], Floats]) -> None:
-        """`schur(i)` gives the lower triangle of M_i, in Fortran order."""
+    def __init__(self, plan: Plan, couplings: Sequence[Mapping[str, Floats]], schur: dict[int, Floats]) -> None:
+        """`schur[i]` is the lower triangle of M_i, in Fortran order. It is used up."""
         self._steps: list[tuple[Block, float, Floats, dict[Block, Floats]]] = []
         updates: dict[tuple[Block, Block], Floats] = {}
         for block, later in plan.steps:
             pivot = updates.pop((block, block), None)
             if isinstance(block, int):
-                sign, pivot = 1.0, schur(block) if pivot is None else pivot + schur(block)
+                sign, pivot = 1.0, schur.pop(block) if pivot is None else pivot + schur.pop(block)
             else:
                 assert pivot is not None, f"the unknown {block} is in no inequality"
                 sign, pivot = -1.0, np.negative(pivot, out=pivot)

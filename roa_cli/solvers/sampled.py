@@ -1,41 +1,47 @@
 """The default solver: a program lowered to identities at nodes, for the interior-point method."""
 
 import time
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import blas, qr, solve_triangular
-from threadpoolctl import ThreadpoolController
 
 from roa_cli.arrays import Floats, Integers
 from roa_cli.polynomials.chebyshev import Basis, Series
 from roa_cli.polynomials.domain import Domain
 from roa_cli.polynomials.symmetry import Group, classes
+from roa_cli.solvers.allocator import keep_freed_memory
 from roa_cli.solvers.interior_point import InteriorPoint, NodalIdentity
 from roa_cli.solvers.nodes import unisolvent_nodes
-from roa_cli.sos import layout
+from roa_cli.solvers.threads import threads_for
+from roa_cli.sos import layout, presolve
 from roa_cli.sos.layout import Identity
 from roa_cli.sos.program import Measure, Program
 from roa_cli.sos.solution import Solution, Square
-
-THREADED_NODES = 600  # below this, BLAS threads cost more than they give
 
 GramBasis = tuple[int, Integers, Floats]  # generator, exponents, and the triangle that makes them orthonormal
 
 
 def solve(program: Program, measure: Measure | None, tolerance: float, max_iterations: int) -> Solution:
     started = time.perf_counter()
+    keep_freed_memory()
+    step = presolve.substitution(program)
+    program = step.reduced if step else program
     identities = layout.identities(program)
-    threaded = max(len(identity.exponents()) for identity in identities) >= THREADED_NODES
-    with _thread_pools().limit(limits=None if threaded else 1), np.errstate(all="ignore"):
-        bases = {name: _orthonormal(program.domain, u.degree, program.group) for name, u in program.unknowns.items()}
-        mass = 1.0 if measure is None else float(measure.weights.sum())
-        costs = {
-            name: solve_triangular(triangle, layout.costs(program, name, basis.exponents, measure) / mass, trans="T")
-            for name, (basis, triangle) in bases.items()
-        }
-        lowered = [_lower(identity, bases) for identity in identities]
-        method = InteriorPoint([nodal for nodal, _ in lowered], costs)
+    mass = 1.0 if measure is None else float(measure.weights.sum())
+    with threads_for(max(len(identity.exponents()) for identity in identities)) as threads:
+        with threads.in_blas():
+            bases = {
+                name: _orthonormal(program.domain, u.degree, program.group) for name, u in program.unknowns.items()
+            }
+            costs = {
+                name: solve_triangular(
+                    triangle, layout.costs(program, name, basis.exponents, measure) / mass, trans="T"
+                )
+                for name, (basis, triangle) in bases.items()
+            }
+            lowered = [_lower(identity, bases) for identity in identities]
+        method = InteriorPoint([nodal for nodal, _ in lowered], costs, threads)
         built = time.perf_counter()
         best, status = method.solve(tolerance, max_iterations)
 
@@ -50,14 +56,11 @@ def solve(program: Program, measure: Measure | None, tolerance: float, max_itera
             ]
             moments = Basis(identity.moment_exponents()).integrals(_nodes(identity), mass * best.values[i])
             parts.append((identity, squares, moments))
-        layout.spread(solution, parts)
+    layout.spread(solution, parts)
+    if step:
+        step.restore(solution)
     solution.build_seconds, solution.solve_seconds = built - started, time.perf_counter() - built
     return solution
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _nodes(identity: Identity) -> Floats:
@@ -97,7 +100,7 @@ def _lower(identity: Identity, bases: dict[str, tuple[Basis, Floats]]) -> tuple[
         for exponents in identity.gram_bases(half):
             weighted = Basis(exponents).values(nodes) * np.sqrt(floor)[:, None]
             orthonormal, triangle = qr(weighted, mode="economic", overwrite_a=True, check_finite=False)
-            blocks.append(np.asfortranarray(orthonormal * np.sqrt(size / floor)[:, None]))
+            blocks.append(np.ascontiguousarray(orthonormal * np.sqrt(size / floor)[:, None]))
             gram_bases.append((number, exponents, triangle))
         multipliers.append((np.sign(values) if (values < 0).any() else None, blocks))
 

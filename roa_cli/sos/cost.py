@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from roa_cli.polynomials.symmetry import class_sizes
-from roa_cli.sos import layout
+from roa_cli.sos import layout, presolve
 from roa_cli.sos.elimination import Block, plan
 from roa_cli.sos.program import Program
 
@@ -26,6 +26,8 @@ class Cost:
 
 
 def estimate(program: Program, solver: str = "sampled") -> Cost:
+    if solver == "sampled" and (step := presolve.substitution(program)):
+        program = step.reduced
     identities, domain = layout.identities(program), program.domain
     sizes: dict[Block, int] = {}
     for name, unknown in program.unknowns.items():
@@ -38,7 +40,7 @@ def estimate(program: Program, solver: str = "sampled") -> Cost:
             blocks += [(sizes[i], n) for n in class_sizes(half, identity.largest(half), identity.group).values()]
     elimination = plan(sizes, [identity.unknowns for identity in identities])
     equations = [sizes[i] for i in range(len(identities))]
-    flops = elimination.flops + sum(nodes**2 * n + 20.0 * nodes * n**2 + 25.0 * n**3 for nodes, n in blocks)
+    flops = elimination.flops + sum(nodes**2 * n + 14.0 * nodes * n**2 + 22.0 * n**3 for nodes, n in blocks)
     entries = sum(nodes**2 / 10 + 2.0 * nodes * n + 8.0 * n**2 for nodes, n in blocks)
     seconds = ITERATIONS * (flops / FLOPS_PER_SECOND + entries * SECONDS_PER_ENTRY + len(blocks) * SECONDS_PER_BLOCK)
     numbers = elimination.entries + 1.2 * max(equations) ** 2 + coupled + sum(4 * u * n + 12 * n**2 for u, n in blocks)
