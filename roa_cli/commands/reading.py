@@ -47,7 +47,7 @@ def verify(result: Path) -> None:
         click.echo(f"{each.subject}: {'FAILED: ' + '; '.join(each.faults) if each.faults else verdict}")
     if failed := [each for each in checks if each.faults]:
         raise RoaError(f"{result} is not verified. {failed[0].subject}: {failed[0].faults[0]}. Run the problem again.")
-    click.echo("Every claim in this file is proved.")
+    click.echo("The sets and the controller in this file are proved. Its volumes are estimates, and are not checked.")
 
 
 @click.command()

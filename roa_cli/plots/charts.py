@@ -26,7 +26,7 @@ def draw_controller(figure: Figure, view: View) -> None:
     for j, (each, bounds) in enumerate(zip(inputs, result.input_bounds, strict=True)):
         axes = figure.add_subplot(rows, columns, j + 1)
         if len(ticks) == 1:
-            axes.fill_between(ticks[0], *bounds, (margins["inner"] > 0).tolist(), color="#d5e6f4")
+            axes.fill_between(ticks[0], bounds[0], bounds[1], (margins["inner"] > 0).tolist(), color="#d5e6f4")
             axes.plot(ticks[0], values[:, j], color=EDGES["inner"])
             axes.set_ylabel(each.name)
         else:

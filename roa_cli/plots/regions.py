@@ -119,7 +119,7 @@ def _wire(axes: Any, ticks: list[Floats], margin: Floats) -> None:
 
 def _fields(view: View, count: int) -> dict[str, tuple[list[Floats], Floats]]:
     """The target gets a grid of its own, since it may be smaller than a cell of the other."""
-    found = {}
+    found: dict[str, tuple[list[Floats], Floats]] = {}
     for zoom, names in ((False, ("state", "outer", "inner")), (True, ("target",))):
         ticks, x = view.grid(count // 3 if zoom else count, zoom)
         margins = view.margins(x)

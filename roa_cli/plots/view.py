@@ -40,9 +40,8 @@ class View:
     def grid(self, count: int, zoom: bool = False) -> tuple[list[Floats], Floats]:
         """Ticks along each axis that reach just past X, or past the target, and the states at all their crossings."""
         system = self.result.system
-        low, high = -np.ones(len(self.anchor)), np.ones(len(self.anchor))
-        if zoom:
-            low, high = system.target_extremes.min(axis=0), system.target_extremes.max(axis=0)
+        corners = system.target_extremes if zoom else np.outer([-1, 1], np.ones(len(self.anchor)))
+        low, high = corners.min(axis=0), corners.max(axis=0)
         spare = (high - low) * 1.5 / count
         low, high = system.frame.to_user(low - spare), system.frame.to_user(high + spare)
         ticks = [np.linspace(low[i], high[i], count) for i in self.axes]
@@ -66,8 +65,8 @@ class View:
         inside = [distance(1 - np.abs(y[:, i])) for i in {*self.axes, *system.domain.bounded}]
         state = reduce(np.minimum, inside, least(map(Series.of, system.state_set.generators)))
         target = least(map(Series.of, system.target))
-        inner = np.maximum(target, -least(self.result.inner_levels))
-        found = {"state": state, "outer": least(self.result.outer_levels), "inner": inner, "target": target}
+        inner = np.maximum(target, -least(self.result.levels["inner"]))
+        found = {"state": state, "outer": least(self.result.levels["outer"]), "inner": inner, "target": target}
         return {name: np.minimum(values, state) for name, values in found.items()}
 
     def trajectories(self, count: int) -> list[Floats]:

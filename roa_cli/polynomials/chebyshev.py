@@ -166,7 +166,7 @@ class Stack:
 
     def __init__(self, parts: Sequence[Series | Exact]) -> None:
         series = [part if isinstance(part, Series) else Series.of(part) for part in parts]
-        exponents, self.matrix = aligned(series) if series else (np.zeros((0, 0), int), np.zeros((0, 0)))
+        exponents, self.matrix = aligned(series)
         self.basis = Basis(exponents)
 
     def __call__(self, points: Floats, derivative: int | None = None) -> Floats:

@@ -1,7 +1,8 @@
 """Polynomials with rational coefficients, in monomials."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from math import isqrt
+from typing import SupportsFloat
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
@@ -14,7 +15,7 @@ def ring(variables: int) -> fmpq_mpoly_ctx:
     return fmpq_mpoly_ctx.get(("z", variables), "deglex")
 
 
-def rational(value: float) -> fmpq:
+def rational(value: SupportsFloat) -> fmpq:
     """The exact value of a float."""
     return fmpq(*float(value).as_integer_ratio())
 
@@ -23,6 +24,11 @@ def rounded(value: float, digits: int) -> fmpq:
     """A float's leading decimal digits, exactly."""
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return fmpq(int(mantissa.replace(".", ""))) * fmpq(10) ** (int(exponent) - digits + 1)
+
+
+def combination(weights: Iterable[SupportsFloat], polynomials: Sequence[Exact]) -> Exact:
+    """The sum of weight * polynomial."""
+    return sum((rational(w) * p for w, p in zip(weights, polynomials, strict=True)), polynomials[0] * 0)
 
 
 def sqrt_above(value: fmpq) -> fmpq:

@@ -94,11 +94,11 @@ def _polytope_bounds(linear: Sequence[Exact]) -> Iterator[tuple[int, int, fmpq]]
             answer = linprog(goal, -table[:, :-1], table[:, -1], bounds=(None, None), method="highs-ds")
             if answer.status:
                 continue
-            faces = np.flatnonzero(np.abs(answer.ineqlin.marginals) > 1e-12)
+            faces = np.flatnonzero(np.abs(answer.ineqlin.marginals) > 1e-12).tolist()
             matrix = fmpq_mat([normals[k] for k in faces])
-            if not len(faces) or matrix.rank() < len(faces):
+            if not faces or matrix.rank() < len(faces):
                 continue
             weights = (matrix * matrix.transpose()).solve(matrix * fmpq_mat(len(goal), 1, goal)).entries()
-            combined = sum(weight * linear[k] for weight, k in zip(weights, faces, strict=True))
+            combined = sum((weight * linear[k] for weight, k in zip(weights, faces, strict=True)), linear[0] * 0)
             if min(weights) >= 0 and slopes(combined) == goal:
                 yield i, sign, constant_term(combined)

@@ -36,7 +36,9 @@ def _rounded(compute: Callable[[], arb], decimals: int | None = None) -> fmpq:
         if decimals is None:
             decimals = DIGITS - int(f"{float(value):e}".partition("e")[2]) - 1
         unit = fmpq(10) ** -decimals
-        return (value / arb(unit) + 0.5).mid().floor().unique_fmpz() * unit
+        steps = (value / arb(unit) + 0.5).mid().floor().unique_fmpz()
+        assert steps is not None
+        return steps * unit
 
 
 PI = _rounded(arb.pi)

@@ -25,11 +25,14 @@ class Node:
     key: str
 
     def fail(self, message: str) -> NoReturn:
-        raise InputError(f"{self.file}:{self.line}: {self.key + ': ' if self.key else ''}{message}")
+        raise self.error(message)
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.file}:{self.line}: {self.key + ': ' if self.key else ''}{message}")
 
     def text(self, expected: str = "a number or an expression") -> str:
         if not isinstance(self.value, str):
-            found = {list: "a list", dict: "a mapping"}.get(type(self.value), "nothing")
+            found = "nothing" if self.value is None else "a list" if isinstance(self.value, list) else "a mapping"
             self.fail(f"found {found}. Write {expected}.")
         return self.value
 

@@ -15,6 +15,7 @@ from roa_cli.problem.model import Quotient, Variables
 from roa_cli.problem.syntax import ExpressionError, Operation, Tree, parse_expression
 
 LARGEST_HALF_ARC = 2 * PI / 3
+SMALLEST_PHASE = fmpq(1, 10**6)  # below this, the rounding of cosines would show
 NOT_AFFINE = "Give it a rate limit, {range: [low, high], rate: R}, which makes it a further state."
 
 
@@ -171,6 +172,10 @@ class Scope:
             self.common[i] = fmpq((known.p * multiple.q).gcd(multiple.p * known.q), known.q * multiple.q)
             if abs(multiple) / self.frequencies[i] <= MAX_DEGREE:
                 raise FrequencyChanged
+        if self.frequencies[i] * state.half_width < SMALLEST_PHASE:
+            raise ExpressionError(
+                f"the sine of '{state.name}' turns through less than 1e-6. Write it as a linear term."
+            )
         turns = multiple / self.frequencies[i]
         if turns.q != 1:
             raise ExpressionError(f"the angle '{state.name}' has a fractional multiple. Give it a range instead.")

@@ -5,7 +5,7 @@ from flint import fmpq
 from roa_cli.polynomials.exact import Exact, constant_term, degree, variables_of
 from roa_cli.problem import constants
 from roa_cli.problem.document import Node
-from roa_cli.problem.scope import Scope, located
+from roa_cli.problem.scope import SMALLEST_PHASE, Scope, located
 from roa_cli.problem.syntax import parse_inequalities, plain
 
 ELLIPSOID_KEYS = ("center", "radius")
@@ -28,7 +28,8 @@ def read_inequalities(node: Node, scope: Scope) -> Polynomials:
             item.fail("holds for no state, so the set is empty. Check its direction and its numbers.")
         i = min(variables_of(polynomial), default=-1)
         if i in scope.common and degree(polynomial) == 1 and variables_of(polynomial) == {i}:
-            low, high = intervals.get(i, scope.variables.states[i].range or ())
+            state = scope.variables.states[i]
+            low, high = intervals.get(i, (state.middle - state.half_width, state.middle + state.half_width))
             slope = polynomial.leading_coefficient()
             root = -constant_term(polynomial) / slope
             intervals[i] = (max(low, root), high) if slope > 0 else (low, min(high, root))
@@ -36,7 +37,7 @@ def read_inequalities(node: Node, scope: Scope) -> Polynomials:
             scope.check_phases(item, polynomial)
             polynomials.append(polynomial)
     for i, (low, high) in intervals.items():  # bounds on a ranged angle are an arc
-        if low >= high:
+        if (high - low) * scope.frequencies[i] < SMALLEST_PHASE:
             node.fail(f"no value of '{scope.variables.states[i].name}' is left, so the set is empty. Check its bounds.")
         polynomials.append(_squared_chord(scope, i, (high - low) / 2) - _distance(scope, i, (low + high) / 2))
     return tuple(polynomials)
@@ -62,6 +63,8 @@ def read_target(node: Node, scope: Scope) -> tuple[Polynomials, Polynomials]:
         centre, radius, state = scope.number(place), scope.number(radii[i]), scope.variables.states[i]
         if radius <= 0:
             radii[i].fail("is not positive, so the target is empty. Give a radius above 0.")
+        if radius * scope.frequencies.get(i, 1 / radius) < SMALLEST_PHASE:
+            radii[i].fail("is below 1e-6 of a radian, too small to resolve. Enlarge it.")
         if i not in scope.frequencies:
             near = far = (scope.variables.ring.gen(i) - centre) ** 2 / radius**2
         elif state.angle:

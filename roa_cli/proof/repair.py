@@ -19,6 +19,7 @@ def repair(program: Program, solution: Solution) -> list[str]:
     ]
     if len(solution.squares) != len(program.inequalities) or not all((np.abs(a) < 1e100).all() for a in numbers):
         return ["the solver gave no certificate"]
+    assert all(each.repair.gain > 0 for each in program.inequalities if each.repair)
     values = {name: solution.polynomials[name].exact() for name in program.unknowns}
     pairs = list(zip(program.inequalities, solution.squares, strict=True))
     for name in _repair_order(program):

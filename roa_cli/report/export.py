@@ -73,13 +73,7 @@ def _has_laws(result: Result) -> bool:
 
 
 def _polynomials(result: Result) -> dict[str, Sequence[Series]]:
-    return {
-        "limits": [*map(Series.of, result.system.state_set.generators)],
-        "target": [*map(Series.of, result.system.target)],
-        "inner": result.inner_levels,
-        "outer": result.outer_levels,
-        "laws": result.feedback.laws if result.feedback else (),
-    }
+    return {**result.levels, "laws": result.feedback.laws if result.feedback else ()}
 
 
 def _wrapped(values: list) -> str:

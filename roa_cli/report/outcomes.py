@@ -10,7 +10,7 @@ from roa_cli.result.result import Result
 
 
 def outcomes_data(result: Result, trajectories: Sequence[Trajectory], sampled: int) -> dict[str, Any]:
-    """The last `sampled` trajectories start evenly spread over X, and give the volume; else the run's estimate stands."""
+    """The last `sampled` trajectories start evenly over X and give the volume. With none, the run's is given."""
     volume, error = result.volumes["closed_loop"].value, result.volumes["closed_loop"].error
     if sampled:
         share = sum(each.outcome == REACHED for each in trajectories[-sampled:]) / sampled
@@ -43,7 +43,7 @@ def outcomes_text(names: Sequence[str], data: dict[str, Any]) -> str:
     ]
     return (
         f"{table((*names, 'set', 'outcome', 'time', ''), rows)}\n\n"
-        f"Estimated volume of the closed loop's region: {data['closed_loop_volume']:.4g} +- {data['volume_error']:.1g}\n"
+        f"The closed loop's volume is about {data['closed_loop_volume']:.4g} +- {data['volume_error']:.1g}\n"
         f"{data['contradictions']} of {len(rows)} trajectories contradict the proved sets."
     )
 

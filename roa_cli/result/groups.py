@@ -16,6 +16,8 @@ _SOLUTION_NUMBERS = ("objective", "dual_objective", "iterations", "build_seconds
 
 def write_polynomial(parent: h5py.Group, name: str, series: Series, system: System) -> h5py.Group:
     group, arcs = parent.create_group(name), system.domain.arcs
+    if series.exponents[0].any():
+        series = total([series, Series(series.exponents[:1] * 0, np.zeros(1))])
     group["coefficients"], group["exponents"] = series.coefficients, series.exponents.astype(np.int16)
     rows = [(a.sine, a.cosine, a.half_angle, a.sine_scale, a.cosine_scale) for a in arcs]
     group.attrs["basis"] = "chebyshev"
@@ -73,7 +75,7 @@ def read_relaxation(group: h5py.Group, stage: str) -> Relaxation:
     )
     for name, member in group.items():
         if (role := member.attrs.get("role")) in ("unknown", "known"):
-            series = Series(_exponents(member["exponents"]), member["coefficients"][()])
+            series = _polynomial(member)
             (solution.polynomials if role == "unknown" else relaxation.known)[name] = series
         if role == "unknown":
             solution.unrepaired[name] = float(member.attrs["unrepaired_constant"])
@@ -92,6 +94,18 @@ def read_relaxation(group: h5py.Group, stage: str) -> Relaxation:
 
 def numbered(group: h5py.Group) -> list[h5py.Group]:
     return [group[str(i)] for i in range(len(group))]
+
+
+def _polynomial(group: h5py.Group) -> Series:
+    """Repeated terms could cancel in the exact proof but not in floating point, so they are refused."""
+    exponents, coefficients = _exponents(group["exponents"]), group["coefficients"][()].astype(float)
+    if (
+        exponents[0].any()
+        or len(np.unique(exponents, axis=0)) != len(exponents)
+        or coefficients.shape != (len(exponents),)
+    ):
+        raise ValueError(f"{group.name} does not list distinct terms with the constant first")
+    return Series(exponents, coefficients)
 
 
 def _exponents(dataset: h5py.Dataset) -> np.ndarray:

@@ -41,12 +41,15 @@ class Result:
         return next((each.as_controller() for each in self.stage("controller") if each.proved), None)
 
     @cached_property
-    def inner_levels(self) -> list[Series]:
-        return sets.proved_levels(self.stage("inner"))
-
-    @cached_property
-    def outer_levels(self) -> list[Series]:
-        return sets.proved_levels(self.stage("outer"))
+    def levels(self) -> dict[str, list[Series]]:
+        """Inner: no `limits` negative, and no `target` or some `inner` negative. Outer: no `outer` negative."""
+        limits = [*map(Series.of, self.system.state_set.generators)]
+        return {
+            "limits": [sets.padded(g, -1) for g in limits],
+            "target": [sets.padded(Series.of(g), -1) for g in self.system.target],
+            "inner": sets.proved_levels(self.stage("inner")),
+            "outer": [*sets.proved_levels(self.stage("outer")), *(sets.padded(g, 1) for g in limits)],
+        }
 
     @property
     def invariant(self) -> bool:
@@ -55,18 +58,18 @@ class Result:
 
     def in_inner(self, x: ArrayLike) -> Booleans:
         """The controller is proved to take these states to the target within the limits."""
-        y = self._unit(x)
-        proved = sets.any_negative(self.inner_levels, self.system.domain.lift(y))
-        return self.system.in_state_set(y) & (self.system.in_target(y) | proved)
+        z, ranged = self._lifted(x)
+        limits, target, inner = (sets.any_negative(self.levels[key], z) for key in ("limits", "target", "inner"))
+        return ranged & ~limits & (~target | inner)
 
     def in_outer(self, x: ArrayLike) -> Booleans:
         """No other state can be steered to the target within the limits."""
-        y = self._unit(x)
-        return self.system.in_state_set(y) & ~sets.any_negative(self.outer_levels, self.system.domain.lift(y))
+        z, ranged = self._lifted(x)
+        return ranged & ~sets.any_negative(self.levels["outer"], z)
 
     def controller(self, x: ArrayLike) -> Floats:
         """One column an input."""
-        inputs = self.require_feedback()(self.system.domain.lift(self._unit(x)))
+        inputs = self.require_feedback()(self._lifted(x)[0])
         low, high = self.input_bounds.T
         return np.clip((low + high) / 2 + (high - low) / 2 * inputs, low, high)
 
@@ -79,8 +82,10 @@ class Result:
             raise RoaError("this result has no controller. `roa show` says why.")
         return self.feedback
 
-    def _unit(self, x: ArrayLike) -> Floats:
+    def _lifted(self, x: ArrayLike) -> tuple[Floats, Booleans]:
+        """The variables z, and which states are within the frame."""
         points, states = np.atleast_2d(np.asarray(x, dtype=float)), self.system.problem.states
         if points.ndim != 2 or points.shape[1] != len(states):
             raise InputError(f"give one state a row, with the columns {', '.join(state.name for state in states)}.")
-        return self.system.frame.to_unit(points)
+        y, domain = self.system.frame.to_unit(points), self.system.domain
+        return domain.lift(y), (np.abs(y[:, domain.bounded]).max(axis=1, initial=0) < 1) & np.isfinite(y.sum(axis=1))

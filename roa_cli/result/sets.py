@@ -11,14 +11,15 @@ from roa_cli.result.relaxation import Relaxation
 ROUNDING = 1e-13  # of the sum of the coefficients' sizes
 
 
+def padded(series: Series, sign: int) -> Series:
+    """Raised or lowered by a bound on the error of evaluating it. Its first term is the constant."""
+    margin = ROUNDING * (1 + series.degree) * np.abs(series.coefficients).sum()
+    return Series(series.exponents, np.r_[series.coefficients[0] + sign * margin, series.coefficients[1:]])
+
+
 def proved_levels(relaxations: Iterable[Relaxation]) -> list[Series]:
-    """Each is raised by a bound on the error of evaluating it, which shrinks an inner set and widens an outer one."""
-    found = []
-    for relaxation in relaxations:
-        for level in relaxation.levels if relaxation.proved else ():
-            margin = ROUNDING * (1 + level.degree) * np.abs(level.coefficients).sum()
-            found.append(Series(level.exponents, level.coefficients + margin * ~level.exponents.any(axis=1)))
-    return found
+    """Raised, which shrinks an inner set and widens an outer one."""
+    return [padded(level, 1) for each in relaxations if each.proved for level in each.levels]
 
 
 def any_negative(levels: Iterable[Series], z: Floats) -> Booleans:

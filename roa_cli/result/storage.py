@@ -86,7 +86,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
                 raise InputError(f"{path}: an HDF5 file, but not a result of roa. Give one that `roa run` wrote.")
             if int(version) > FORMAT_VERSION:
                 raise InputError(
-                    f"{path}: has the newer format {version}; this program reads format {FORMAT_VERSION}. Upgrade roa-cli."
+                    f"{path}: has the newer format {version}; this roa reads {FORMAT_VERSION}. Upgrade roa-cli."
                 )
             yield file
     except PermissionError as error:
@@ -95,23 +95,24 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path}: damaged or cut short ({error}). Copy it again, or run the problem again.") from None
 
 
-def digest(file: h5py.File) -> str:
-    """SHA-256 of all names, attributes and data. It shows edits that are too small to break a proof."""
-    hasher = hashlib.sha256()
-
-    def add(value: object) -> None:
-        array = np.asarray(value)
-        hasher.update(repr(array.shape).encode())
-        hasher.update(array.astype("<f8").tobytes() if array.dtype.kind in "biuf" else repr(array.tolist()).encode())
+def contents(file: h5py.File) -> list[tuple[str, np.ndarray]]:
+    """Every attribute and dataset but the digest, by path, in a fixed order."""
+    found: list[tuple[str, np.ndarray]] = []
 
     def visit(name: str, member: h5py.Group | h5py.Dataset) -> None:
-        hasher.update(name.encode())
-        for key in sorted(set(member.attrs) - {"digest"}):
-            hasher.update(key.encode())
-            add(member.attrs[key])
+        found.extend((f"/{name}@{key}", np.asarray(value)) for key, value in member.attrs.items() if key != "digest")
         if isinstance(member, h5py.Dataset):
-            add(member[()])
+            found.append((f"/{name}", np.asarray(member[()])))
 
-    visit("/", file)
+    visit("", file)
     file.visititems(visit)
+    return sorted(found, key=lambda entry: entry[0])
+
+
+def digest(file: h5py.File) -> str:
+    """SHA-256 of the contents. It shows edits that are too small to break a proof."""
+    hasher = hashlib.sha256()
+    for name, value in contents(file):
+        hasher.update(f"{name}{value.shape}".encode())
+        hasher.update(value.astype("<f8").tobytes() if value.dtype.kind in "biuf" else ascii(value.tolist()).encode())
     return hasher.hexdigest()

@@ -1,9 +1,11 @@
 """Redoing every proof of a result file from the file alone, with no solver."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from roa_cli.errors import InputError, RoaError
@@ -31,11 +33,12 @@ def verify(path: str | Path) -> list[Check]:
         integrity = Check("digest", () if unchanged else ("the file was edited after it was written",))
         try:
             result = storage.read_result(file, str(path))
+            copies = Check("derived copies", tuple(_stale_copies(file, result)))
         except RoaError as error:
             return [Check("scaling and denominators", (str(error),)), integrity]
-        except (KeyError, ValueError, ZeroDivisionError) as error:
+        except (KeyError, IndexError, ValueError, ZeroDivisionError) as error:
             return [Check("layout", (f"a part is missing or malformed: {error}",)), integrity]
-    return [Check("scaling and denominators"), *check_result(result), integrity]
+    return [Check("scaling and denominators"), *check_result(result), copies, integrity]
 
 
 def check_result(result: Result) -> Iterator[Check]:
@@ -46,6 +49,15 @@ def check_result(result: Result) -> Iterator[Check]:
             except (KeyError, IndexError, ValueError, TypeError, OverflowError, InputError) as error:
                 faults = (f"its certificate does not fit its program ({error!r})",)
             yield Check(f"/{stage}/{i}", faults, relaxation.proved)
+
+
+def _stale_copies(file: h5py.File, result: Result) -> Iterator[str]:
+    """What the file repeats for other readers, such as the coordinate maps, must follow from what was proved."""
+    with h5py.File(io.BytesIO(storage.to_bytes(result))) as rebuilt:
+        expected = dict(storage.contents(rebuilt))
+    for name, value in storage.contents(file):
+        if value.dtype.kind == "f" and name in expected and not np.array_equal(value, expected[name], equal_nan=True):
+            yield f"{name} does not follow from the rest"
 
 
 def _faults(result: Result, relaxation: Relaxation) -> Iterator[str]:

@@ -23,8 +23,8 @@ def measure_volumes(result: Result) -> dict[str, Volume]:
         state = Volume(float(rule[1].sum()) * system.unit_volume, 0.0)
     z, beyond = system.domain.lift(sample.points), ~system.in_target(sample.points)
     inner, outer = (
-        sets.any_negative(result.inner_levels, z) & beyond,
-        ~sets.any_negative(result.outer_levels, z) & beyond,
+        sets.any_negative(result.levels["inner"], z) & beyond,
+        ~sets.any_negative(result.levels["outer"], z) & beyond,
     )
 
     def with_target(chosen: np.ndarray) -> Volume:

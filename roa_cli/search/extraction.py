@@ -3,13 +3,15 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from flint import fmpq
+from scipy.linalg import lstsq, qr
 
 from roa_cli.arrays import Floats
 from roa_cli.polynomials.chebyshev import Series, Stack, positions, products
-from roa_cli.polynomials.exact import Exact, degree, rational
+from roa_cli.polynomials.exact import Exact, combination, degree
 from roa_cli.proof.checker import residual_bound
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search.workbench import Workbench, prove
@@ -33,9 +35,7 @@ def densities(system: System, moments: dict[str, Series], law_degree: int) -> tu
         rows, exponents, weights = products(np.repeat(basis, len(basis), axis=0), np.tile(basis, (len(basis), 1)))
         matrix = np.bincount(rows, weights * _moments(mu, exponents)).reshape(len(basis), len(basis))
         right = _moments(moments[f"sigma_{j}"], basis) - _moments(moments[f"sigma_hat_{j}"], basis)
-        laws.append(
-            Series(basis, np.linalg.lstsq(matrix, right, rcond=RANK_CUTOFF)[0]) if len(basis) else _zero(system)
-        )
+        laws.append(Series(basis, lstsq(matrix, right, cond=RANK_CUTOFF)[0]) if len(basis) else _zero(system))
     return tuple(laws)
 
 
@@ -54,14 +54,14 @@ def project(
     for j, column in enumerate(wanted.T):
         span, offset = _span(system, j, law_degree)
         root = np.sqrt(measure.weights / measure.weights.sum())[:, None]
-        triangle = np.linalg.qr(root * np.c_[Stack(span)(measure.points), column - float(offset)], mode="r")
+        triangle = qr(root * np.c_[Stack(span)(measure.points), column - float(offset)], mode="raw")[1]
         fit = Fit(triangle[:, :-1], triangle[:, -1], system.problem.controller.l1)
         if saturate:
-            law = sum(rational(w) * term for w, term in zip(_unbounded(fit), span, strict=True))
+            law = combination(_unbounded(fit), span)
         else:
             solutions.append(bench.solve(projection_program(system, span, offset, fit), None, 1e-8))
             weights = solutions[-1].weights.get("u", np.zeros(len(span)))
-            law = sum(rational(w) * term for w, term in zip(_cleaned(weights), span, strict=True))
+            law = combination(_cleaned(weights), span)
         laws.append(Series.of(law + offset))
     relaxation = clipped_relaxation(laws, method)
     relaxation.settings.update(saturate=saturate, degree=law_degree)
@@ -108,7 +108,7 @@ def _cleaned(weights: Floats) -> Floats:
 def _unbounded(fit: Fit) -> Floats:
     """Least squares; with an l1 term, in the positive and negative parts of the weights."""
     if not fit.l1:
-        return _cleaned(np.linalg.lstsq(fit.matrix, fit.target, rcond=1e-10)[0])
+        return _cleaned(lstsq(fit.matrix, fit.target, cond=1e-10)[0])
     from scipy.optimize import minimize  # slow to import, and few problems need it
 
     both = np.c_[fit.matrix, -fit.matrix]
@@ -123,7 +123,7 @@ def _unbounded(fit: Fit) -> Floats:
 
 def _joined(solutions: Sequence[Solution]) -> Solution:
     """The inputs' separate programs as one, with the worst status."""
-    sums = {
+    sums: dict[str, Any] = {
         key: sum(getattr(each, key) for each in solutions)
         for key in ("objective", "dual_objective", "build_seconds", "solve_seconds")
     }

@@ -68,10 +68,9 @@ class SampleFit:
     def _orthonormal(self, k: int, values: Floats) -> Floats:
         return np.ascontiguousarray(blas.dtrsm(1.0, self.triangles[k], values, side=1))
 
-    def _excesses(
-        self, v: Floats, slope: Floats, discount: Floats, stiffness: float, where: np.ndarray
-    ) -> list[Floats]:
+    def _excesses(self, images: Floats, stiffness: float, where: np.ndarray) -> list[Floats]:
         """By how much each sample misses v <= -1 or v >= 0, Lv <= discount v, and discount >= beta."""
+        v, slope, discount = images
         level = np.where(self.probe.reached, self.pull * (1 + v), stiffness * (MARGIN - v))
         parts = (level, where * stiffness * (slope - discount * v + MARGIN), stiffness * (self.least - discount))
         return [np.maximum(part, 0) for part in parts]
@@ -82,12 +81,12 @@ class SampleFit:
 
     def _descend(self, unknowns: Floats, stiffness: float, where: np.ndarray) -> Floats:
         def merit(images: Floats, point: Floats) -> float:
-            return float(sum(e @ e for e in self._excesses(*images, stiffness, where)) + self.ridge @ point**2)
+            return float(np.square(self._excesses(images, stiffness, where)).sum() + self.ridge @ point**2)
 
         n, images = self.split, self._images(unknowns)
         for _ in range(STEPS):
             v, _, discount = images
-            level, lie, floor = self._excesses(*images, stiffness, where)
+            level, lie, floor = self._excesses(images, stiffness, where)
             a, b, c = (np.flatnonzero(part) for part in (level, lie, floor))
             on_v = self.v[a] * np.where(self.probe.reached[a], self.pull[a], -stiffness)[:, None]
             on_both = stiffness * np.c_[self.slope[b] - discount[b, None] * self.v[b], -v[b, None] * self.discount[b]]

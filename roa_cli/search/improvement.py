@@ -65,7 +65,7 @@ def improve(bench: Workbench, controller: Controller, degree: int, starts: Float
             return np.clip(np.einsum("pt,ptj->pj", basis.values(points), laws[numbers // count]), -1, 1)
 
         outcomes = bench.count(ensemble.follow(system, policy, np.tile(some, (POPULATION, 1)), STEPS))
-        steepness = np.sqrt(sum((slope @ laws) ** 2 for slope in slopes).mean(axis=1)).max(axis=1)
+        steepness = np.sqrt(np.sum([(slope @ laws) ** 2 for slope in slopes], axis=0).mean(axis=1)).max(axis=1)
         merit = worth(outcomes).reshape(POPULATION, -1).mean(axis=1) / (1 + 0.01 * (steepness / STEEP) ** 2)
         elite = weights[np.argsort(-merit, kind="stable")[:ELITE]]
         spread = 0.7 * spread + 0.3 * np.sqrt(((elite - mean) ** 2).mean(axis=0))

@@ -8,7 +8,7 @@ from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 from roa_cli.arrays import Floats
 from roa_cli.polynomials.chebyshev import Series
-from roa_cli.polynomials.exact import Exact, rational, remainder
+from roa_cli.polynomials.exact import Exact, combination, rational, remainder
 from roa_cli.system import ensemble
 from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
@@ -97,10 +97,7 @@ def lqr(system: System, input_cost: float) -> Controller | None:
         return None
     gains[np.abs(gains) < 1e-7 * np.abs(gains).max()] = 0  # rounding errors would hide symmetries
     errors = offsets(system, state)[0]
-    laws = (
-        rational(u) - sum(rational(k) * e for k, e in zip(row, errors, strict=True))
-        for u, row in zip(inputs, gains, strict=True)
-    )
+    laws = (rational(u) - combination(row, errors) for u, row in zip(inputs, gains, strict=True))
     return Controller(tuple(map(Series.of, laws)), saturate=True)
 
 

@@ -75,7 +75,7 @@ def _boundary_points(system: System, starts: Floats, random: np.random.Generator
     directions[:, np.setdiff1d(np.arange(starts.shape[1]), system.domain.bounded)] *= bool(system.limits)
     ends = starts + 4 * directions / (np.abs(directions).max(axis=1, keepdims=True) + 1e-300)
     intervals = [ball[0] for ball in system.domain.balls if len(ball) == 1]
-    corners = np.ix_(np.arange(0, len(ends), 4), intervals)
+    corners = np.ix_(np.arange(0, len(ends), 4), np.array(intervals, dtype=int))
     ends[corners] = np.clip(starts[corners] + 2 * directions[corners], -1, 1)
     leaving = ~system.in_state_set(ends)
     inside, outside = starts[leaving], ends[leaving]

@@ -1,4 +1,4 @@
-"""Traps: sets round other attractors that no input can leave. Without them a bistable system's outer set is all of X."""
+"""Traps: sets round other attractors that no input can leave. Without them a bistable outer set is all of X."""
 
 from collections.abc import Iterator
 

@@ -92,7 +92,9 @@ class Workbench:
 
     def _key(self, relaxation: Relaxation, controller: Controller, measure: Measure | None) -> str:
         statement = (relaxation.stage, relaxation.order, relaxation.betas, list(relaxation.known), controller.saturate)
-        hasher = hashlib.sha256(repr((self.system.problem.text, self.solver, source_digest(), statement)).encode())
+        hasher = hashlib.sha256(
+            repr((self.system.problem.text, self.system.frame, self.solver, source_digest(), statement)).encode()
+        )
         for series in (*relaxation.known.values(), *controller.laws):
             hasher.update(series.exponents.tobytes() + series.coefficients.tobytes())
         if measure is not None:

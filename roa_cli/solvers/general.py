@@ -133,6 +133,4 @@ def _factor(gram: Any) -> Floats:
 
 
 def _licence_error(error: Exception) -> InputError:
-    return InputError(
-        f"MOSEK is installed but has no valid licence ({error}). Install one, or use `--solver sampled`, which needs none."
-    )
+    return InputError(f"MOSEK is installed but has no valid licence ({error}). Install one, or use `--solver sampled`.")

@@ -7,6 +7,8 @@ P W P' to the Schur matrix.
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -108,7 +110,7 @@ class InteriorPoint:
 
     def _apply(self, vectors: Vectors) -> Vectors:
         """A z for each identity and A' y for each unknown."""
-        result = {block: np.zeros(len(vector)) for block, vector in vectors.items()}
+        result: Vectors = {block: np.zeros(len(vector)) for block, vector in vectors.items()}
         for i, identity in enumerate(self.identities):
             for name, matrix in identity.couplings.items():
                 result[i] += matrix @ vectors[name]
@@ -144,7 +146,7 @@ class InteriorPoint:
 
     def _direction(self, system: NewtonSystem, aims: list[Floats], refinements: int) -> Vectors:
         """Complete the cones' steps, which add `aims` at the nodes so far; refine while the equations are not met."""
-        step = {block: np.zeros(len(vector)) for block, vector in self.values.items()}
+        step: Vectors = {block: np.zeros(len(vector)) for block, vector in self.values.items()}
         defect, previous = {block: -residual for block, residual in self.residuals.items()}, np.inf
         for attempt in range(1 + refinements):
             if attempt:
@@ -173,11 +175,8 @@ class InteriorPoint:
             i, start = task
             rows = slice(start, start + PANEL)
             for group in self.groups[i]:
-                panel = None
-                for cone in group:
-                    part = cone.scaled[rows] @ cone.scaled[start:].T
-                    part *= part
-                    panel = part if panel is None else np.add(panel, part, out=panel)
+                parts = (cone.scaled[rows] @ cone.scaled[start:].T for cone in group)
+                panel = reduce(iadd, (np.square(part, out=part) for part in parts))
                 if (signs := group[0].signs) is not None:
                     panel *= signs[start:]
                     panel *= signs[rows, None]

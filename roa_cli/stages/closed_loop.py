@@ -37,10 +37,10 @@ def require_derivative_below(
                 program.require(f"{share} >= u_{j} L_G v{label}", q - effect * value, where, repair=Repair(share))
             slack -= q
         effects, inputs = [], []
-    for pieces in product(*inputs):
-        rest = sum((effect * -value for effect, (_, value, _) in zip(effects, pieces, strict=True)), slack)
-        cuts = [g for _, _, generators in pieces for g in generators]
-        label = "".join(label for label, _, _ in pieces)
+    for case in product(*inputs):
+        rest = sum((effect * -value for effect, (_, value, _) in zip(effects, case, strict=True)), slack)
+        cuts = [g for _, _, generators in case for g in generators]
+        label = "".join(label for label, _, _ in case)
         program.require(name + label, rest, [region.cut(*cuts) for region in regions], measure, repair, margin)
 
 

@@ -42,7 +42,7 @@ def choose_floors(coordinates: Coordinates) -> tuple[fmpq, ...]:
 
 
 def common_denominator(coordinates: Coordinates) -> tuple[list[Exact], Exact, fmpq]:
-    """The dynamics' numerators in the problem's ring over one denominator d, that d in z, and a floor 0 < floor <= d."""
+    """The dynamics' numerators in the problem's ring over one denominator d, that d in z, and 0 < floor <= d."""
     problem, inequalities = coordinates.problem, coordinates.state_inequalities()
     denominator, floor = problem.variables.ring.constant(1), fmpq(1)
     for (factor, place), level in zip(factors(problem), coordinates.frame.floors, strict=True):

@@ -112,8 +112,8 @@ def _fitted(problem: Problem, frame: Frame, known: dict[int, tuple[fmpq, fmpq]])
         if not outside(frame.to_unit(point))[0]:
             points = np.vstack([points, point])
     name = problem.states[culprit].name
-    problem.places["states"].fail(
-        f"the state set is unbounded in '{name}', or could not be shown bounded. Give it a range: `{name}: [low, high]`."
+    raise problem.places["states"].error(
+        f"the state set is unbounded in '{name}', or could not be shown bounded. Write `{name}: [low, high]`."
     )
 
 
@@ -124,6 +124,6 @@ def _loose_width(frame: Frame, i: int) -> fmpq:
 def _rounded_interval(low: float, high: float, margin: float) -> tuple[fmpq, fmpq]:
     """Short numbers keep the proofs quick, and put the middle of a symmetric set at 0."""
     step = rounded(max(high - low, 1e-100) / 100, 1)
-    centre = (rational((low + high) / 2) / step).round() * step
+    centre = round((low + high) / 2 / float(step)) * step
     radius = (rational(max(high - float(centre), float(centre) - low) * (1 + margin)) / step).ceil() * step + step / 2
     return centre - radius, centre + radius

@@ -18,7 +18,7 @@ def readable_terms(system: System, degree: int) -> list[Exact]:
     pairs = zip(_readable(system), system.domain.ring.gens(), strict=True)
     values = [offset + scale * z for (_, offset, scale), z in pairs]
     exponents = exponents_up_to(degree, system.domain.largest_exponents(degree)).tolist()
-    return [prod(value**power for value, power in zip(values, row, strict=True)) for row in exponents]
+    return [prod(map(pow, values, row), start=system.domain.ring.constant(1)) for row in exponents]
 
 
 def formula(system: System, j: int, law: Exact, digits: int) -> str:

@@ -20,6 +20,7 @@ from roa_cli.sos.program import Region
 from roa_cli.system import denominators, enclosure, extremes
 from roa_cli.system.frame import Coordinates, Frame, unscaled_frame
 
+FLATTEST_TARGET = 1e-12  # the height of a target polynomial whose largest coefficient is 1
 Field = tuple[Exact, ...]
 
 
@@ -91,12 +92,12 @@ class System:
         return prod(map(float, self.frame.scales))
 
     def in_state_set(self, y: Floats) -> Booleans:
-        inside = (np.abs(y[:, self.domain.bounded]) < 1).all(axis=1)
-        return inside & (self._stacks[0](self.domain.lift(y)) > 0).all(axis=1)
+        reach = np.abs(y[:, self.domain.bounded]).max(axis=1, initial=0)
+        return (reach < 1) & (self._stacks[0](self.domain.lift(y)).min(axis=1) > 0)
 
     def in_target(self, y: Floats) -> Booleans:
         """Whether or not in X."""
-        return (self._stacks[1](self.domain.lift(y)) > 0).all(axis=1)
+        return self._stacks[1](self.domain.lift(y)).min(axis=1) > 0
 
     @cached_property
     def _stacks(self) -> tuple[Stack, Stack]:
@@ -134,6 +135,12 @@ def normalise(problem: Problem) -> System:
             "lies outside the state set. Move it, or widen the ranges and constraints."
             if len(anywhere)
             else "no state satisfies it, so it is empty. Check the directions of its inequalities."
+        )
+    inside = np.r_[system.target_extremes, system.target_extremes.mean(axis=0, keepdims=True)]
+    if np.abs(Stack(system.target)(domain.lift(inside))).max(axis=0).min() < FLATTEST_TARGET:
+        problem.places["target"].fail(
+            "is too small or too flat, beside the state set, for floating point. Enlarge it, lower its degree, "
+            "or narrow the ranges."
         )
     return system
 

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from helpers import CUBIC, PLANT, ROOT, assert_sound, integrator_field, roa, solved, within, write
+
+from roa_cli import load_result, parse_problem, save_result, solve
+from roa_cli.report.summary import summarise
+from roa_cli.result.verification import check_result
+from roa_cli.search import improvement, pipeline
+
+QUICK = "\neffort: quick"
+UNTUNED_CUBIC = CUBIC[: CUBIC.index("outer")]
+
+
+def ratio(result):
+    assert not result.failures and not any(check.faults for check in check_result(result))
+    return summarise(result)["ratio"]
+
+
+def test_the_double_integrator_is_tight_untuned_and_its_settings_can_be_rerun():
+    result = solved(PLANT + QUICK)
+    assert ratio(result) > 0.95 and improvement.holds(result.system, result.feedback)
+    assert_sound(result, integrator_field, within(1.2), within(0.1), [[-1.2, 1.2]] * 2, steps=3000)
+    save_result(result, "r.h5")
+    printed = parse_problem(roa("show", "r.h5", "--settings").stdout)
+    assert printed.outer.orders and printed.outer.betas and printed.inner.orders and printed.inner.betas
+    assert ratio(solve(printed)) == pytest.approx(ratio(result), abs=0.02)
+
+
+def test_a_bistable_system_gets_both_sets():
+    result = solved((ROOT / "problems/toggle_switch.yaml").read_text())
+    assert ratio(result) > 0.9 and result.stage("outer")[0].known
+    x = np.random.default_rng(0).uniform(0, 3, (20_000, 2))
+    below = x[:, 0] > x[:, 1]
+    assert (result.in_inner(x) <= below).all() and (below <= result.in_outer(x)).all()
+
+
+def test_a_trap_must_hold_under_every_input():
+    text = "states: {x: [-2, 2]}\ninputs: {u: [-%s, %s]}\ndynamics: {x: x - x^3 + u}\ntarget: [0.9 < x < 1.1]" + QUICK
+    weak, strong = solved(text % (0.1, 0.1)), solved(text % (0.5, 0.5))  # 0.385 lifts a state over the hump
+    assert ratio(weak) > 0.9 and weak.in_outer([[-0.1], [-0.3]]).tolist() == [True, False]
+    assert not strong.stage("outer")[0].known and strong.in_outer([[-1], [-1.9]]).all()
+
+
+def test_a_target_without_an_equilibrium():
+    result = solved(
+        "states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: 1, y: -y}\ntarget: {center: {x: 0.5, y: 0}, radius: 0.3}"
+        + QUICK
+    )
+    inside = lambda x: (np.abs(x) < 1).all(axis=1)  # noqa: E731
+    assert_sound(
+        result,
+        lambda x, u: np.c_[x[:, 0] * 0 + 1, -x[:, 1]],
+        inside,
+        lambda x: within(0.3)(x - [0.5, 0]),
+        [[-1, 1]] * 2,
+        0.002,
+    )
+    assert ratio(result) > 0.75
+
+
+def test_given_settings_are_obeyed_and_the_rest_chosen():
+    result = solved(PLANT + "outer: {order: 3}\ncontroller: {degree: 1, beta: 0.7}\ninner: {beta: [0.05]}" + QUICK)
+    rows = summarise(result)["relaxations"]
+    assert {row["order"] for row in rows if row["stage"] == "outer"} == {3}
+    assert [(row["beta"], row["degree"]) for row in rows if row["stage"] == "controller"] == [(0.7, 1)]
+    assert all(row["beta"] == [0.05] for row in rows if row["stage"] == "inner") and ratio(result) > 0.6
+
+
+def test_an_unclipped_controller_can_be_asked_for():
+    result = solved(PLANT + "outer: {order: 4, beta: 1}\ncontroller: {saturate: false}\ninner: {order: 4}" + QUICK)
+    assert not result.feedback.saturate and ratio(result) > 0.7
+
+
+def test_more_effort_is_never_worse_and_runs_repeat(monkeypatch):
+    monkeypatch.setattr(pipeline, "BUDGETS", {"quick": 0.3, "normal": 1.0, "thorough": 3.0})
+    runs = [solve(parse_problem(f"{UNTUNED_CUBIC}effort: {effort}")).volumes for effort in (*pipeline.BUDGETS, "quick")]
+    inner, outer = ([run[name].value for run in runs[:3]] for name in ("inner", "outer"))
+    assert inner == sorted(inner) and outer == sorted(outer, reverse=True) and outer[0] > outer[2]
+    assert runs[0] == runs[3]
+
+
+def test_trivial_sets_exit_0_and_are_said_in_words():
+    done = roa("run", write("p.yaml", UNTUNED_CUBIC + "outer: {order: 1, beta: 1e-3}\ninner: {order: 1, beta: 10}"))
+    assert done.exit_code == 0 and load_result("results/p.h5").volumes["outer"].value == 2
+    assert "outer set is all of the state set" in done.stdout and "`outer.order`" in done.stdout
+    assert "inner set adds nothing" in done.stdout and "`inner.order`" in done.stdout
