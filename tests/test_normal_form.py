@@ -31,7 +31,7 @@ def test_enclosures_and_integrals(text):
     tolerance = 1e-8 if closed else 2e-3
     assert measure.weights.sum() == pytest.approx(area, rel=tolerance)
     assert measure.weights @ x**2 == pytest.approx(moment, rel=tolerance)
-    assert max(system.frame.scales) < 2.1
+    assert float(max(system.frame.scales)) < 2.1
 
 
 @pytest.mark.parametrize("n", [3, 5, 8])

@@ -131,7 +131,7 @@ def test_controller_map(integrator_file, options):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["plot", "--states", "x1,x3"], "Did you mean"),
+        (["plot", "--states", "x1,x3"], "unknown state 'x3'"),
         (["plot", "--states", "x1,x1"], "different states"),
         (["plot", "--fix", "x1=a"], "not a number"),
         (["plot", "-o", "f.bmp"], ".png, .pdf or .svg"),

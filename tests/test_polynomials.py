@@ -70,13 +70,13 @@ def test_lower_bound_is_below_dense_samples_and_not_far(name, degree):
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
-def test_lower_bound_is_attained_by_the_reproducing_kernel(dimension):
+def test_lower_bound_is_within_a_half_of_the_peak_of_the_reproducing_kernel(dimension):
     domain, degree = Domain((tuple(range(dimension)),)), 5
     powers = [domain.ring.gen(0) ** k for k in range(degree + 1)]
     gram = np.array([[float(averages.mean(a * b, domain)) for a in powers] for b in powers])
     kernel = sum(rational(c) * p for c, p in zip(np.linalg.solve(gram, np.ones(degree + 1)), powers, strict=True))
     peak = float(kernel(1, *[0] * (dimension - 1)))
-    assert peak <= -float(averages.lower_bound(-kernel, domain)) <= 1.02 * peak
+    assert -float(averages.lower_bound(-kernel, domain)) == pytest.approx(1 + np.sqrt(peak * (peak - 1)))
 
 
 def test_sqrt_above():

@@ -119,7 +119,7 @@ def test_sum_of_squares_matches_the_textbook():
     assert np.allclose(exact(points), ((Basis(exponents).values(points) @ factor) ** 2).sum(axis=1), rtol=1e-12)
 
 
-@pytest.mark.parametrize("iterations", [0, 2, 5, 9])
+@pytest.mark.parametrize("iterations", [0, 2, 4, 7])
 def test_a_solver_stopped_early_is_still_sound(iterations):
     result = run_stages(
         Workbench(

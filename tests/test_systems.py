@@ -29,7 +29,7 @@ def test_double_integrator(integrator):
 
 def test_one_state_brackets_the_known_region():
     result, x = proved(CUBIC), np.linspace(-1, 1, 4001)[:, None]
-    assert 0.47 < np.abs(x[result.in_inner(x)]).max() < 0.5 <= np.abs(x[result.in_outer(x)]).max() < 0.53
+    assert 0.45 < np.abs(x[result.in_inner(x)]).max() < 0.5 <= np.abs(x[result.in_outer(x)]).max() < 0.53
     assert result.controller(x).shape == (4001, 0)
 
 

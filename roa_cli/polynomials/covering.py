@@ -8,7 +8,7 @@ from roa_cli.polynomials.exact import Exact, terms, variables_of
 
 Interval = tuple[fmpq, fmpq]
 UNIT: Interval = (fmpq(-1), fmpq(1))
-MAX_WORK = 400_000  # terms bounded before giving up
+MAX_WORK = 40_000  # terms bounded before giving up
 
 
 def upper_bound(polynomial: Exact, box: Sequence[Interval]) -> fmpq:

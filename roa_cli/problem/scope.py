@@ -172,7 +172,7 @@ class Scope:
             self.common[i] = fmpq((known.p * multiple.q).gcd(multiple.p * known.q), known.q * multiple.q)
             if abs(multiple) / self.frequencies[i] <= MAX_DEGREE:
                 raise FrequencyChanged
-        if self.frequencies[i] * state.half_width < SMALLEST_PHASE:
+        if abs(multiple) * state.half_width < SMALLEST_PHASE:
             raise ExpressionError(
                 f"the sine of '{state.name}' turns through less than 1e-6. Write it as a linear term."
             )

@@ -20,6 +20,8 @@ def sum_of_squares(square: Square) -> Exact:
     Z is the factor, cut to BITS binary places below its largest entry, in the monomial basis.
     """
     monomials, change = _to_monomials(tuple(map(tuple, square.exponents.tolist())))
+    if not np.isfinite(square.factor).all():
+        raise ValueError("a Gram factor is not finite")
     places = BITS - int(np.frexp(np.abs(square.factor).max())[1])
     z = change * fmpz_mat(np.ldexp(square.factor, places).astype(np.int64).tolist())
     gram = np.array((z * z.transpose()).entries(), dtype=object)

@@ -57,7 +57,7 @@ class ClosedLoop:
         events = [_terminal(self._target_margin), _terminal(self._state_margin)]
         run = solve_ivp(self._velocity, (0, limit), y, "LSODA", events=events, dense_output=True, rtol=1e-9, atol=1e-11)
         times, outcome = self._first_event(run)
-        overdue = claim == "inner" and outcome == UNDECIDED and times[-1] >= promised
+        overdue = claim == "inner" and outcome == UNDECIDED and float(times[-1]) >= promised
         return Trajectory(times / rate, system.frame.to_user(run.sol(times).T), outcome, claim, overdue)
 
     def _velocity(self, _: float, y: Floats) -> Floats:

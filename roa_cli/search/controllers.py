@@ -38,7 +38,7 @@ class ControllerSearch:
         self._tried: set[tuple[int, fmpq]] = set()
 
     def finalists(self, budget: float) -> list[Relaxation]:
-        """The best by simulation, and with them the best of the lowest degree, which is the easiest to certify."""
+        """The best by simulation, and with it the plain ones, which are easier to certify."""
         settings = self.settings
         if settings.given:
             return [extraction.clipped_relaxation(clipped(self.system, settings.given).laws, "given")]
@@ -56,8 +56,8 @@ class ControllerSearch:
             self._improve(starts, deadline)
         best = [each for _, each in self.ranked if each.proved] or [each for _, each in self.ranked]
         simplest = min(best, key=lambda each: each.settings["degree"])
-        linearised = [each for each in best if each.settings["method"] == "LQR"][:1]
-        return list(dict.fromkeys([best[0], simplest, *linearised, *best[1:]]))[:FINALISTS]
+        plain = [each for each in best if each.settings["method"] in ("LQR", "pursuit")][:1]
+        return list(dict.fromkeys([best[0], *plain, simplest, *best[1:]]))[:FINALISTS]
 
     def _starts(self) -> Floats:
         """States of the outer set, and some near the target so that even a weak controller gets a score."""
@@ -82,6 +82,9 @@ class ControllerSearch:
         if not self.extraction_only and not self.ranked and self.degree != 0:
             for law in filter(None, (linear.lqr(self.system, cost) for cost in INPUT_COSTS)):
                 yield self._admissible(law, "LQR", starts)
+            for law in () if linear.trim(self.system) and self.ranked else linear.pursuits(self.system, starts):
+                if law.degree <= (self.degree or law.degree):
+                    yield self._admissible(law, "pursuit", starts)
         for source in self._sources():
             for law_degree in self._degrees():
                 yield self._extract(source, law_degree, saturate)

@@ -4,18 +4,24 @@ The product of the two makes the problem non-convex, and growing from a small se
 costs a small least-squares problem, and the simulated region says where v should be negative from the start.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve, qr, solve_triangular
 
-from roa_cli.arrays import Floats
+from roa_cli.arrays import Booleans, Floats
 from roa_cli.polynomials import symmetry
 from roa_cli.polynomials.chebyshev import Basis, Series
 from roa_cli.search.probe import Probe
 from roa_cli.system.normal_form import System
 
-MARGIN = 0.02  # in units of v, and of its change along a unit of path
-RIDGES = (1e-2, 1e-5)  # on v and on the discount
-STIFFNESSES = (1.0, 3.0, 10.0, 30.0)  # the weight of the inequalities against v = -1 on the region
+MARGIN = 0.01  # in units of v
+FALL = 0.02  # by which v must fall, beyond what is needed, along a long path
+RIDGES = (1e-3, 3e-6)  # on v and on the discount
+# The weight of the inequalities against the wish for v = -1, in the region and elsewhere, phase by phase.
+STIFFNESSES = ((10, 0), (10, 0.03), (10, 0.3), (10, 3), (30, 30), (100, 100))
+ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at -1 on the core of the region
+CORE = 0.2
 STEPS = 25
 FLOPS_PER_SECOND = 2e10
 
@@ -26,7 +32,20 @@ def sizes(system: System, group: symmetry.Group, degrees: tuple[int, int]) -> in
 
 def seconds(points: int, unknowns: int) -> float:
     """The estimated work of one fit."""
-    return STEPS * len(STIFFNESSES) * points * unknowns * (unknowns / 2 + 200) / FLOPS_PER_SECOND
+    return 0.7 * STEPS * len(STIFFNESSES) * points * unknowns * (unknowns / 2 + 200) / FLOPS_PER_SECOND
+
+
+@dataclass(frozen=True, eq=False)
+class _Penalties:
+    """One phase's least-squares problem. Arrays have a weight for each sample."""
+
+    region: Booleans
+    level: Floats  # on v <= -1 in the region and v >= MARGIN elsewhere
+    lie: Floats  # on Lv <= discount v, less a margin
+    floor: float  # on discount >= beta
+    anchor: Floats  # the row that gives v's mean on the core; without it the easiest way out is v = 0
+    hold: float
+    ridge: Floats
 
 
 class SampleFit:
@@ -39,66 +58,73 @@ class SampleFit:
         self.bases = [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
         values = [basis.values(probe.z) for basis in self.bases]
         ridged = (np.r_[each / len(each) ** 0.5, 1e-7 * np.eye(each.shape[1])] for each in values)
-        self.triangles = [qr(each, mode="r")[0][: each.shape[1]] for each in ridged]
+        self.triangles = [qr(each, mode="raw")[1] for each in ridged]
         speed = np.linalg.norm(probe.velocities, axis=1) + 1e-12
         step = 1e-5 * probe.velocities / speed[:, None]
-        slopes = (
-            self.bases[0].values(domain.lift(probe.y + step)) - self.bases[0].values(domain.lift(probe.y - step))
-        ) / 2e-5
-        pace = np.maximum(
-            speed, np.quantile(speed[probe.reached & ~probe.in_target], 0.01)
-        )  # each row is per length of path
+        ahead, behind = (self.bases[0].values(domain.lift(probe.y + each)) for each in (step, -step))
+        pace = np.maximum(speed, np.quantile(speed[probe.reached & ~probe.in_target], 0.01))  # rows are per unit path
         self.v = self._orthonormal(0, values[0])
-        self.slope = self._orthonormal(0, slopes * (speed / pace)[:, None])
+        self.slope = self._orthonormal(0, (ahead - behind) * (speed / pace / 2e-5)[:, None])
         self.discount = self._orthonormal(1, values[1] / (Series.of(system.denominator)(probe.z) * pace)[:, None])
-        self.least = 3 * beta / pace + MARGIN
-        self.pull = np.sqrt(probe.weights * probe.reached / probe.weights.max())
+        self.fall = min(MARGIN, FALL / probe.long_path)
+        self.least = 3 * beta / pace + self.fall
         self.split = self.v.shape[1]
-        self.ridge = np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * (self.pull**2).sum()
 
-    def solve(self) -> tuple[Series, Series]:
-        """v and the discount."""
-        unknowns = self._descend(np.zeros(len(self.ridge)), 3.0, self.probe.reached & ~self.probe.in_target)
-        for stiffness in STIFFNESSES:
-            unknowns = self._descend(unknowns, stiffness, ~self.probe.in_target)
+    def solve(self, ambition: float) -> tuple[Series, Series, float]:
+        """v and the discount for this share of the region, and the share of X on which the samples bear v out."""
+        probe, outside = self.probe, ~self.probe.in_target
+        region, core = probe.soonest(ambition), probe.weights * (probe.soonest(CORE * ambition) & outside)
+        pull = np.sqrt(probe.weights * outside / probe.weights.max())
+        mass = float((pull[region] ** 2).sum())
+        ridge, anchor = np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass, core @ self.v / core.sum()
+        unknowns = np.zeros(len(ridge))
+        for within, elsewhere in STIFFNESSES:
+            level, lie = np.where(region, pull, -within), outside * np.where(region, within, elsewhere)
+            hold = ANCHOR * within * mass**0.5
+            unknowns = self._descend(unknowns, _Penalties(region, level, lie, within, anchor, hold, ridge))
+        v, slope, _ = self._images(unknowns)
+        sound = v < min(v[outside & (~probe.reached | (slope > self.fall))].min(initial=0), 0)
         parts = zip(self.bases, self.triangles, np.split(unknowns, [self.split]), strict=True)
-        v, discount = (Series(basis.exponents, solve_triangular(triangle, part)) for basis, triangle, part in parts)
-        return v, discount
+        found, discount = (Series(basis.exponents, solve_triangular(triangle, part)) for basis, triangle, part in parts)
+        return found, discount, float(probe.weights[sound & outside].sum())
 
     def _orthonormal(self, k: int, values: Floats) -> Floats:
         return np.ascontiguousarray(blas.dtrsm(1.0, self.triangles[k], values, side=1))
-
-    def _excesses(self, images: Floats, stiffness: float, where: np.ndarray) -> list[Floats]:
-        """By how much each sample misses v <= -1 or v >= 0, Lv <= discount v, and discount >= beta."""
-        v, slope, discount = images
-        level = np.where(self.probe.reached, self.pull * (1 + v), stiffness * (MARGIN - v))
-        parts = (level, where * stiffness * (slope - discount * v + MARGIN), stiffness * (self.least - discount))
-        return [np.maximum(part, 0) for part in parts]
 
     def _images(self, unknowns: Floats) -> Floats:
         own, other = np.split(unknowns, [self.split])
         return np.array([self.v @ own, self.slope @ own, self.discount @ other])
 
-    def _descend(self, unknowns: Floats, stiffness: float, where: np.ndarray) -> Floats:
-        def merit(images: Floats, point: Floats) -> float:
-            return float(np.square(self._excesses(images, stiffness, where)).sum() + self.ridge @ point**2)
+    def _excesses(self, images: Floats, weights: _Penalties) -> Floats:
+        v, slope, discount = images
+        level = weights.level * (v + np.where(weights.region, 1, -MARGIN))
+        return np.maximum(
+            [level, weights.lie * (slope - discount * v + self.fall), weights.floor * (self.least - discount)], 0
+        )
 
-        n, images = self.split, self._images(unknowns)
+    def _merit(self, images: Floats, unknowns: Floats, weights: _Penalties) -> float:
+        drift = weights.hold * (weights.anchor @ unknowns[: self.split] + 1)
+        return float(np.square(self._excesses(images, weights)).sum() + drift**2 + weights.ridge @ unknowns**2)
+
+    def _descend(self, unknowns: Floats, weights: _Penalties) -> Floats:
+        n, images, held = self.split, self._images(unknowns), weights.hold * weights.anchor
         for _ in range(STEPS):
             v, _, discount = images
-            level, lie, floor = self._excesses(images, stiffness, where)
+            level, lie, floor = self._excesses(images, weights)
             a, b, c = (np.flatnonzero(part) for part in (level, lie, floor))
-            on_v = self.v[a] * np.where(self.probe.reached[a], self.pull[a], -stiffness)[:, None]
-            on_both = stiffness * np.c_[self.slope[b] - discount[b, None] * self.v[b], -v[b, None] * self.discount[b]]
-            on_discount = -stiffness * self.discount[c]
-            hessian = on_both.T @ on_both + np.diag(self.ridge + 1e-2 * self.ridge[0])
+            on_v = np.r_[self.v[a] * weights.level[a, None], held[None]]
+            on_both = np.c_[self.slope[b] - discount[b, None] * self.v[b], -v[b, None] * self.discount[b]]
+            on_both *= weights.lie[b, None]
+            on_discount = -weights.floor * self.discount[c]
+            hessian = on_both.T @ on_both + np.diag(weights.ridge + 1e-2 * weights.ridge[0])
             hessian[:n, :n] += on_v.T @ on_v
             hessian[n:, n:] += on_discount.T @ on_discount
-            gradient = lie[b] @ on_both + np.r_[level[a] @ on_v, floor[c] @ on_discount] + self.ridge * unknowns
             hessian.flat[:: len(hessian) + 1] *= 1 + 1e-11
+            misses = np.r_[level[a], held @ unknowns[:n] + weights.hold]
+            gradient = lie[b] @ on_both + np.r_[misses @ on_v, floor[c] @ on_discount] + weights.ridge * unknowns
             step = -cho_solve(cho_factor(hessian, check_finite=False), gradient, check_finite=False)
-            change, before, length = self._images(step), merit(images, unknowns), 1.0
-            while length > 1e-4 and merit(images + length * change, unknowns + length * step) > before:
+            change, before, length = self._images(step), self._merit(images, unknowns, weights), 1.0
+            while length > 1e-4 and self._merit(images + length * change, unknowns + length * step, weights) > before:
                 length /= 2
             unknowns, images = unknowns + length * step, images + length * change
             if -gradient @ step < 1e-4 * before:

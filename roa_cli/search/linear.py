@@ -1,6 +1,6 @@
-"""Equilibria and what linearising about them gives: an LQR law and a quadratic Lyapunov function."""
+"""Equilibria and what linearising about them gives: simple feedback laws and a quadratic Lyapunov function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +13,7 @@ from roa_cli.system import ensemble
 from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
 
+PURSUIT_GAINS = (1.5, 4.0)
 Function = Callable[[Floats], Floats]
 
 
@@ -99,6 +100,24 @@ def lqr(system: System, input_cost: float) -> Controller | None:
     errors = offsets(system, state)[0]
     laws = (rational(u) - combination(row, errors) for u, row in zip(inputs, gains, strict=True))
     return Controller(tuple(map(Series.of, laws)), saturate=True)
+
+
+def pursuits(system: System, starts: Floats) -> Iterator[Controller]:
+    """Laws that turn the state towards the target: they raise the first derivative of its g that the inputs reach."""
+
+    def along(function: Exact, field: tuple[Exact, ...]) -> Exact:
+        change = sum((function.derivative(i) * part for i, part in enumerate(field)), function * 0)
+        return remainder(change, system.domain.circles)
+
+    g = sum(system.target[1:], system.target[0])
+    for _ in range(system.domain.states):
+        laws = [Series.of(along(g, gain)) for gain in system.gains]
+        sizes = [np.abs(law(system.domain.lift(starts))).mean() for law in laws]
+        for gain in PURSUIT_GAINS if any(sizes) else ():
+            yield Controller(tuple(law.scaled(gain / (size or 1)) for law, size in zip(laws, sizes, strict=True)), True)
+        if any(sizes):
+            return
+        g = along(g, system.drift)
 
 
 def lyapunov(system: System, field: Function, point: Floats, step: float = 1e-5) -> Exact | None:

@@ -41,10 +41,11 @@ class OuterSearch:
             for order, beta in product([self._affordable(budget / len(betas), MAX_ORDER)], betas):
                 self._solve(order, beta)
         else:
-            self._climb(self._affordable(budget / 25, max(SCOUT_ORDER, self.order)), 2, deadline - budget / 2)
+            if (scout := self._affordable(budget / 15, SCOUT_ORDER)) > self.order:
+                self._climb(scout, 2, deadline - budget / 2)
             top = self._affordable((deadline - self.bench.work) / 3, MAX_ORDER)
             for order in sorted({(self.order + top) // 2, top}):
-                if order > self.order:
+                if order > self.order or order == self.order == top:
                     self._climb(order, 1, deadline if order == top else deadline - 2 * self._seconds(top))
 
     def contains(self, y: Floats) -> Booleans:

@@ -14,9 +14,10 @@ from roa_cli.system import sampling
 from roa_cli.system.controller import Controller
 
 BUDGETS = {"quick": 8.0, "normal": 80.0, "thorough": 700.0}  # estimated seconds that each level adds
-OUTER_SHARE, CONTROLLER_SHARE, TRIAL_SHARE = 0.35, 0.2, 0.15
+OUTER_SHARE, CONTROLLER_SHARE, TRIAL_SHARE = 0.35, 0.2, 0.2
 TRIAL_ORDER = 4
 TIGHT = 0.99  # an inner/outer ratio at which the search stops
+Searches = dict[Relaxation | None, InnerSearch]  # by controller
 
 
 def run_stages(bench: Workbench) -> Result:
@@ -25,7 +26,7 @@ def run_stages(bench: Workbench) -> Result:
     memory.require_memory(system, bench.solver.name)
     outer = OuterSearch(bench)
     controllers = ControllerSearch(bench, outer) if system.gains else None
-    searches: dict[Relaxation | None, InnerSearch] = {} if controllers else {None: InnerSearch(bench, Controller())}
+    searches: Searches = {} if controllers else {None: InnerSearch(bench, Controller())}
     finalists: list[Relaxation] = []
     chosen = None
     for effort, budget in BUDGETS.items():
@@ -33,7 +34,7 @@ def run_stages(bench: Workbench) -> Result:
         outer.extend(OUTER_SHARE * budget)
         if controllers and not (controllers.fixed and finalists):
             finalists = controllers.finalists(CONTROLLER_SHARE * budget)
-            searches |= {f: InnerSearch(bench, f.as_controller()) for f in finalists if f.proved and f not in searches}
+            searches = {f: InnerSearch(bench, f.as_controller()) for f in finalists if f.proved} | searches
         if searches:
             chosen = _certify(bench, searches, budget, deadline)
         if effort == system.problem.effort or (searches and _ratio(outer, searches[chosen]) >= TIGHT):
@@ -49,25 +50,26 @@ def run_stages(bench: Workbench) -> Result:
     return result
 
 
-def _certify(
-    bench: Workbench, searches: dict[Relaxation | None, InnerSearch], budget: float, deadline: float
-) -> Relaxation | None:
-    """Try each new controller at low orders, go on with the most promising, and return the best proved."""
-    if len(searches) == 1:
-        next(iter(searches.values())).extend(max(deadline - bench.work, 0.3 * budget))
-        return next(iter(searches))
-    for search in searches.values():
-        search.extend(TRIAL_SHARE * budget / 2, TRIAL_ORDER)
-    leader = max(searches.values(), key=_promise)
+def _certify(bench: Workbench, searches: Searches, budget: float, deadline: float) -> Relaxation | None:
+    """Try each controller at low orders, go on with the most promising, and return the best proved."""
+    trials_end = bench.work + TRIAL_SHARE * budget
+    for search in searches.values() if len(searches) > 1 else ():
+        tried = [each for each in searches.values() if each.kept]
+        if tried and bench.work > trials_end:
+            break
+        if not any(_promise(each) > 0.99 * search.probe.reachable for each in tried if each is not search):
+            search.extend(TRIAL_SHARE * budget / 2, TRIAL_ORDER)
+    tried = [each for each in searches.values() if each.kept] or list(searches.values())
+    leader = max(tried, key=_promise) if len(tried) > 1 else tried[0]
     leader.extend(max(deadline - bench.work, 0.3 * budget))
-    return max(searches, key=lambda key: _proved_count(searches[key]))
+    keys = [key for key, search in searches.items() if search.kept]
+    return max(keys, key=lambda key: _proved_count(searches[key])) if len(keys) > 1 else keys[0]
 
 
-def _promise(search: InnerSearch) -> tuple[float, float]:
-    """Higher orders tend to prove the same fraction of more."""
-    return search.share * (
-        1 + 0.3 * min(search.probe.reachable / max(search.share, 1e-12) - 1, 0.3)
-    ), search.probe.reachable
+def _promise(search: InnerSearch) -> float:
+    """What higher orders may prove: a little more, and the more the higher there is to go."""
+    growth = 1 + 0.4 / search.order
+    return min(search.share * growth, search.probe.reachable) + 1e-3 * search.probe.reachable
 
 
 def _proved_count(search: InnerSearch) -> tuple[int, float]:

@@ -29,7 +29,15 @@ class Probe:
     in_target: Booleans
     reached: Booleans
     weights: Floats  # the share of X that each stands for, with a little for those near the target
-    slow_time: float  # by which nearly all that arrive have arrived
+    times: Floats  # of arrival
+    slow_time: float  # nearly all that arrive do so within this time
+    long_path: float  # and this length of path
+
+    def soonest(self, share: float) -> Booleans:
+        """This share of the states that arrive."""
+        chosen = self.reached & ~self.in_target
+        limit = np.quantile(self.times[chosen], share, weights=self.weights[chosen], method="inverted_cdf")
+        return self.reached & (self.times <= limit)
 
     def share(self, levels: list[Series]) -> float:
         """How much the set adds to the target."""
@@ -64,9 +72,15 @@ def probe(bench: Workbench, controller: Controller, count: int) -> Probe:
     local = 0.05 * max(outcomes.reached[: len(even)].mean(), 0.02) / max(len(near), 1)
     weights = np.r_[np.full(len(even), 1 / len(even)), np.full(len(near), local), np.zeros(len(edge))]
     order = random.permutation(len(y))
-    y, times = y[order], outcomes.times[outcomes.reached & (outcomes.times > 0)]
-    velocities, slow = linear.closed_loop(system, controller)(y), float(np.quantile(times, 0.95)) if len(times) else 1.0
-    return Probe(y, system.domain.lift(y), velocities, system.in_target(y), reached[order], weights[order], slow)
+    y, times = y[order], np.r_[outcomes.times, np.zeros(len(edge))][order]
+    velocities = linear.closed_loop(system, controller)(y)
+    slow, long = (
+        float(np.quantile(np.r_[each[outcomes.reached], 1.0], 0.95)) + 1e-3
+        for each in (outcomes.times, outcomes.lengths)
+    )
+    return Probe(
+        y, system.domain.lift(y), velocities, system.in_target(y), reached[order], weights[order], times, slow, long
+    )
 
 
 def _boundary_points(system: System, starts: Floats, random: np.random.Generator) -> Floats:

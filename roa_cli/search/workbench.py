@@ -66,8 +66,13 @@ class Workbench:
 
     def solve(self, program: Program, measure: Measure | None, tolerance: float) -> Solution:
         """For a program that only prepares another, and is not proved."""
-        self.work += cost.estimate(program, self.solver.name).seconds
-        return self.solver.solve(program, measure, tolerance)
+        solution = self.solver.solve(program, measure, tolerance)
+        self._charge(program, solution)
+        return solution
+
+    def _charge(self, program: Program, solution: Solution) -> None:
+        iterations = solution.iterations or cost.ITERATIONS
+        self.work += cost.estimate(program, self.solver.name).seconds * (iterations + 4) / cost.ITERATIONS
 
     def relax(self, relaxation: Relaxation, controller: Controller, measure: Measure | None = None) -> Relaxation:
         """The relaxation solved and, if possible, proved. The measure is Lebesgue's on X unless it is given."""
@@ -75,7 +80,6 @@ class Workbench:
         if key in self._done:
             return self._done[key]
         program = relaxation.program(self.system, controller)
-        self.work += cost.estimate(program, self.solver.name).seconds
         saved = self.checkpoints.load(key, relaxation.stage) if self.checkpoints else None
         if saved is None:
             self.progress.working(f"{relaxation.stage}, order {relaxation.order}")
@@ -87,6 +91,7 @@ class Workbench:
             if self.checkpoints:
                 self.checkpoints.save(key, relaxation, self.system)
         self._done[key] = saved or relaxation
+        self._charge(program, self._done[key].solution)
         self.progress.finished(self._done[key], saved is not None)
         return self._done[key]
 

@@ -8,7 +8,7 @@ from roa_cli.sos.elimination import Block, plan
 from roa_cli.sos.program import Program
 
 ITERATIONS = 20
-FLOPS_PER_SECOND = 5e10
+FLOPS_PER_SECOND = 3.5e10
 SECONDS_PER_ENTRY = 1.5e-8  # elementwise work, which memory bounds
 SECONDS_PER_BLOCK = 3e-4
 GENERAL_SLOWDOWN = 40
@@ -31,7 +31,8 @@ def estimate(program: Program, solver: str = "sampled") -> Cost:
     identities, domain = layout.identities(program), program.domain
     sizes: dict[Block, int] = {}
     for name, unknown in program.unknowns.items():
-        sizes[name] = class_sizes(unknown.degree, domain.largest_exponents(unknown.degree), program.group)[0]
+        free = class_sizes(unknown.degree, domain.largest_exponents(unknown.degree), program.group)[0]
+        sizes[name] = free if unknown.span is None else len(unknown.span)
     blocks, coupled = [], 0
     for i, identity in enumerate(identities):
         sizes[i] = class_sizes(identity.degree, identity.largest(identity.degree), identity.group)[0]

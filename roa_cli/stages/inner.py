@@ -10,7 +10,7 @@ from roa_cli.stages.closed_loop import require_derivative_below
 from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
 
-MARGIN = 0.3  # of beta
+MARGIN = 0.5  # of beta
 
 
 def inner_program(

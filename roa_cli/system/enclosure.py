@@ -48,10 +48,10 @@ def unenclosed_point(problem: Problem, frame: Frame) -> tuple[int, Floats] | Non
     inequalities = Coordinates(problem, frame).state_inequalities()
     powers = {i: max([1, *(int(g.degrees()[i]) for g in inequalities)]) for i in open_sides}
     balanced = {i: lcm(*powers.values()) // power for i, power in powers.items()}
-    failure = _point_outside(inequalities, dict.fromkeys(open_sides, 1), len(problem.states))
-    if failure and 1 < max(balanced.values()) <= 12:
-        return _point_outside(inequalities, balanced, len(problem.states)) and failure
-    return failure
+    even, states = dict.fromkeys(open_sides, 1), len(problem.states)
+    if 1 < max(balanced.values()) <= 12 and not _point_outside(inequalities, balanced, states):
+        return None
+    return _point_outside(inequalities, even, states)
 
 
 def _point_outside(inequalities: Sequence[Exact], weights: dict[int, int], states: int) -> tuple[int, Floats] | None:
@@ -67,7 +67,9 @@ def _point_outside(inequalities: Sequence[Exact], weights: dict[int, int], state
         for side in UNIT:
             box = [(side, side) if k == i else UNIT for k in range(count)]
             if point := uncovered_point(homogeneous, [*box, (fmpq(0), fmpq(1))]):
-                return i, np.array([float(point[k] / point[-1] ** weights.get(k, 0)) for k in range(states)])
+                return i, np.array(
+                    [float(point[k]) / max(float(point[-1]) ** weights.get(k, 0), 1 / FAR) for k in range(states)]
+                )
     return None
 
 

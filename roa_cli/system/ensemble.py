@@ -23,6 +23,7 @@ class Outcomes:
 
     reached: Booleans
     times: Floats
+    lengths: Floats  # of the paths
     ends: Floats
     unfinished: Booleans  # still in X and outside the target at the end
     evaluations: int
@@ -46,13 +47,11 @@ def policy_of(controller: Controller) -> Policy:
     return lambda z, _: controller(z)
 
 
-def follow(system: System, policy: Policy, starts: Floats, steps: int = MAX_STEPS, hold: float = 0.0) -> Outcomes:
-    """Bogacki-Shampine steps of each trajectory's own length, until it enters the target or leaves X.
-
-    With `hold`, the target counts only once that much time has passed.
-    """
+def follow(system: System, policy: Policy, starts: Floats, steps: int = MAX_STEPS) -> Outcomes:
+    """Bogacki-Shampine steps of each trajectory's own length, until it enters the target or leaves X."""
     count = len(starts)
     reached, unfinished, times, ends = np.zeros(count, bool), np.zeros(count, bool), np.zeros(count), starts.copy()
+    lengths = np.zeros(count)
     alive, y, h = np.arange(count), np.asfortranarray(starts), np.full(count, 0.02)
     target, evaluations = system.target_extremes, 0
     middle, radius = (target.max(axis=0) + target.min(axis=0)) / 2, np.ptp(target, axis=0) / 2 + 1e-9
@@ -65,8 +64,8 @@ def follow(system: System, policy: Policy, starts: Floats, steps: int = MAX_STEP
         k1 = slope(y)
         for _ in range(steps):
             inside, speed = system.in_state_set(y), np.abs(k1).max(axis=1)
-            arrived = inside & system.in_target(y) & (times[alive] >= hold)
-            resting = inside & ~arrived & (speed < 1e-7) & (times[alive] >= hold)
+            arrived = inside & system.in_target(y)
+            resting = inside & ~arrived & (speed < 1e-7)
             reached[alive[arrived]], unfinished[alive[resting]], ends[alive] = True, True, y
             keep = inside & ~arrived & ~resting
             if not keep.all():
@@ -89,7 +88,8 @@ def follow(system: System, policy: Policy, starts: Floats, steps: int = MAX_STEP
                 if arc.periodic:
                     y[:, arc.sine] = (y[:, arc.sine] + 1) % 2 - 1
             times[alive] += h * taken[:, 0]
+            lengths[alive] += h * taken[:, 0] * speed
             h = h * np.clip(0.85 * (error + 1e-9) ** (-1 / 3), 0.2, 3)
             evaluations += 3 * (len(alive) + 400)  # a step costs as much as some hundreds of trajectories
     unfinished[alive] = True
-    return Outcomes(reached, times, ends, unfinished, evaluations)
+    return Outcomes(reached, times, lengths, ends, unfinished, evaluations)
