@@ -1,4 +1,4 @@
-# Stall recovery of the F-8 Crusader (Garrard and Jordan, 1977), with the terms that are affine in the tail deflection.
+# Stall recovery in the cubic pitch model of the F-8 Crusader, with the terms that are affine in the tail deflection.
 states:
   alpha: [-0.7, 0.7]  # angle of attack, rad
   theta: [-1, 1]  # pitch, rad

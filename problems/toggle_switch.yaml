@@ -1,4 +1,4 @@
-# Rational dynamics with two stable states: the genetic toggle switch of Gardner, Cantor and Collins (2000).
+# Rational dynamics with two stable states: a genetic toggle switch.
 # The region is the half of the square below the diagonal.
 states: {a: [0, 3], b: [0, 3]}
 dynamics:

@@ -190,7 +190,8 @@ def test_invariance_is_proved_only_where_it_holds(integrator):
     inflow = solved(CUBIC.replace("{order: 8, beta: 0.01}", "{order: 1, beta: 10}"))
     assert inflow.invariant and not inflow.stage("invariance")[0].known
     passing = solved(
-        "states: {x: [-1, 1]}\ndynamics: {x: 1}\ntarget: [0 < x < 0.5]\nouter: {order: 4, beta: 1}\ninner: {order: 4, beta: 1}"
+        "states: {x: [-1, 1]}\ndynamics: {x: 1}\ntarget: [0 < x < 0.5]\n"
+        "outer: {order: 4, beta: 1}\ninner: {order: 4, beta: 1}"
     )
     assert not passing.invariant
 

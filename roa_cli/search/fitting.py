@@ -12,6 +12,7 @@ from scipy.linalg import blas, cho_factor, cho_solve, qr, solve_triangular
 from roa_cli.arrays import Booleans, Floats
 from roa_cli.polynomials import symmetry
 from roa_cli.polynomials.chebyshev import Basis, Series
+from roa_cli.search import linear
 from roa_cli.search.probe import Probe
 from roa_cli.system.normal_form import System
 
@@ -19,8 +20,9 @@ MARGIN = 0.01  # in units of v
 FALL = 0.02  # by which v must fall, beyond what is needed, along a long path
 RIDGES = (1e-3, 3e-6)  # on v and on the discount
 # The weight of the inequalities against the wish for v = -1, in the region and elsewhere, phase by phase.
-STIFFNESSES = ((10, 0), (10, 0.03), (10, 0.3), (10, 3), (30, 30), (100, 100))
+STIFFNESSES = ((10, 0), (10, 0.03), (10, 0.3), (10, 3), (30, 30), (100, 100), (100, 100))
 ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at -1 on the core of the region
+ADDED = 500
 CORE = 0.2
 STEPS = 25
 FLOPS_PER_SECOND = 2e10
@@ -32,7 +34,7 @@ def sizes(system: System, group: symmetry.Group, degrees: tuple[int, int]) -> in
 
 def seconds(points: int, unknowns: int) -> float:
     """The estimated work of one fit."""
-    return 0.7 * STEPS * len(STIFFNESSES) * points * unknowns * (unknowns / 2 + 200) / FLOPS_PER_SECOND
+    return 0.6 * STEPS * len(STIFFNESSES) * points * unknowns * (unknowns / 2 + 200) / FLOPS_PER_SECOND
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +56,13 @@ class SampleFit:
     def __init__(
         self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], beta: float
     ) -> None:
-        self.probe, domain = probe, system.domain
+        self.system, self.probe, self.beta, domain = system, probe, beta, system.domain
         self.bases = [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
-        values = [basis.values(probe.z) for basis in self.bases]
-        ridged = (np.r_[each / len(each) ** 0.5, 1e-7 * np.eye(each.shape[1])] for each in values)
-        self.triangles = [qr(each, mode="raw")[1] for each in ridged]
-        speed = np.linalg.norm(probe.velocities, axis=1) + 1e-12
-        step = 1e-5 * probe.velocities / speed[:, None]
-        ahead, behind = (self.bases[0].values(domain.lift(probe.y + each)) for each in (step, -step))
-        pace = np.maximum(speed, np.quantile(speed[probe.reached & ~probe.in_target], 0.01))  # rows are per unit path
-        self.v = self._orthonormal(0, values[0])
-        self.slope = self._orthonormal(0, (ahead - behind) * (speed / pace / 2e-5)[:, None])
-        self.discount = self._orthonormal(1, values[1] / (Series.of(system.denominator)(probe.z) * pace)[:, None])
+        values = (basis.values(probe.z) / len(probe.z) ** 0.5 for basis in self.bases)
+        self.triangles = [qr(np.r_[each, 1e-7 * np.eye(each.shape[1])], mode="raw")[1] for each in values]
+        self.slowest = np.quantile(np.linalg.norm(probe.velocities[probe.reached & ~probe.in_target], axis=1), 0.01)
         self.fall = min(MARGIN, FALL / probe.long_path)
-        self.least = 3 * beta / pace + self.fall
+        self.v, self.slope, self.discount, self.least = self._rows(probe.y, probe.velocities)
         self.split = self.v.shape[1]
 
     def solve(self, ambition: float) -> tuple[Series, Series, float]:
@@ -76,17 +71,49 @@ class SampleFit:
         region, core = probe.soonest(ambition), probe.weights * (probe.soonest(CORE * ambition) & outside)
         pull = np.sqrt(probe.weights * outside / probe.weights.max())
         mass = float((pull[region] ** 2).sum())
-        ridge, anchor = np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass, core @ self.v / core.sum()
-        unknowns = np.zeros(len(ridge))
+        ridge = np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass
+        anchor, unknowns = core @ self.v[: len(core)] / core.sum(), np.zeros(len(ridge))
         for within, elsewhere in STIFFNESSES:
-            level, lie = np.where(region, pull, -within), outside * np.where(region, within, elsewhere)
-            hold = ANCHOR * within * mass**0.5
-            unknowns = self._descend(unknowns, _Penalties(region, level, lie, within, anchor, hold, ridge))
-        v, slope, _ = self._images(unknowns)
-        sound = v < min(v[outside & (~probe.reached | (slope > self.fall))].min(initial=0), 0)
+            if elsewhere >= within:
+                self._add_violated(*self._series(unknowns))
+            added = (0, len(self.v) - len(region))  # samples with no simulation have only the other inequalities
+            level = np.pad(np.where(region, pull, -within), added)
+            lie = np.pad(outside * np.where(region, within, elsewhere), added, constant_values=elsewhere)
+            weights = _Penalties(np.pad(region, added), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge)
+            unknowns = self._descend(unknowns, weights)
+        v, slope, _ = self._images(unknowns)[:, : len(region)]
+        sound = v < v[outside & (~probe.reached | (slope > self.fall))].min(initial=0)
+        return *self._series(unknowns), float(probe.weights[sound & outside].sum())
+
+    def _series(self, unknowns: Floats) -> tuple[Series, Series]:
         parts = zip(self.bases, self.triangles, np.split(unknowns, [self.split]), strict=True)
-        found, discount = (Series(basis.exponents, solve_triangular(triangle, part)) for basis, triangle, part in parts)
-        return found, discount, float(probe.weights[sound & outside].sum())
+        v, discount = (Series(basis.exponents, solve_triangular(triangle, part)) for basis, triangle, part in parts)
+        return v, discount
+
+    def _rows(self, y: Floats, velocities: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """What takes the unknowns to v, its slope and the discount, and the least discount; per unit of path."""
+        lift, speed = self.system.domain.lift, np.linalg.norm(velocities, axis=1) + 1e-12
+        step, pace = 1e-5 * velocities / speed[:, None], np.maximum(speed, self.slowest)
+        change = self.bases[0].values(lift(y + step)) - self.bases[0].values(lift(y - step))
+        divisor = Series.of(self.system.denominator)(lift(y)) * pace
+        return (
+            self._orthonormal(0, self.bases[0].values(lift(y))),
+            self._orthonormal(0, change * (speed / pace / 2e-5)[:, None]),
+            self._orthonormal(1, self.bases[1].values(lift(y)) / divisor[:, None]),
+            3 * self.beta / pace + self.fall,
+        )
+
+    def _add_violated(self, v: Series, discount: Series) -> None:
+        """Polynomials misbehave between samples, so take on the spare states where this pair is worst."""
+        y, velocities = self.probe.spare
+        z, pace = self.system.domain.lift(y), np.maximum(np.linalg.norm(velocities, axis=1), self.slowest)
+        rate = discount(z) / Series.of(self.system.denominator)(z)
+        misses = ((linear.derivative(self.system, v, y, velocities) - rate * v(z)) / pace, -rate / pace)
+        worst = np.unique([np.argsort(-miss)[:ADDED] for miss in misses])
+        rows = zip(
+            (self.v, self.slope, self.discount, self.least), self._rows(y[worst], velocities[worst]), strict=True
+        )
+        self.v, self.slope, self.discount, self.least = (np.r_[old, new] for old, new in rows)
 
     def _orthonormal(self, k: int, values: Floats) -> Floats:
         return np.ascontiguousarray(blas.dtrsm(1.0, self.triangles[k], values, side=1))

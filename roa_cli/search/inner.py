@@ -86,7 +86,11 @@ class InnerSearch:
         pair = self.discounts.fitted(order)
         hoped = self.probe.share([pair[0]])
         found = self._certify(order, pair)
-        for _ in range(min(self.rounds - 1, 2)):  # the samples missed something, which an SDP does not
+        if (
+            self.best and self.best.order < order and found < 0.5 * self.best.share
+        ):  # go on from the lower order's set instead
+            pair, hoped = self.best.pair, float("inf")
+        for _ in range(min(self.rounds - 1, 2)):  # the samples missed something that an SDP sees
             if found >= 0.9 * hoped or hoped <= self.share or not (moved := self._step(order, pair, 2, deadline)):
                 break
             pair, found = moved, self._certify(order, moved)

@@ -15,6 +15,7 @@ from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
 
 STEPS = 1500
+SPARE = 8
 BAND = 1.2  # the inner LP's objective covers this multiple of the set found so far
 ELSEWHERE = 0.03  # and gives the rest of X this weight, which keeps v moderate there
 
@@ -30,6 +31,7 @@ class Probe:
     reached: Booleans
     weights: Floats  # the share of X that each stands for, with a little for those near the target
     times: Floats  # of arrival
+    spare: tuple[Floats, Floats]  # many more states outside the target, crowded to the edge, and their velocities
     slow_time: float  # nearly all that arrive do so within this time
     long_path: float  # and this length of path
 
@@ -74,13 +76,33 @@ def probe(bench: Workbench, controller: Controller, count: int) -> Probe:
     order = random.permutation(len(y))
     y, times = y[order], np.r_[outcomes.times, np.zeros(len(edge))][order]
     velocities = linear.closed_loop(system, controller)(y)
+    crowded = _crowded_points(system, SPARE * count, random)
+    spare = crowded, linear.closed_loop(system, controller)(crowded)
     slow, long = (
         float(np.quantile(np.r_[each[outcomes.reached], 1.0], 0.95)) + 1e-3
         for each in (outcomes.times, outcomes.lengths)
     )
     return Probe(
-        y, system.domain.lift(y), velocities, system.in_target(y), reached[order], weights[order], times, slow, long
+        y,
+        system.domain.lift(y),
+        velocities,
+        system.in_target(y),
+        reached[order],
+        weights[order],
+        times,
+        spare,
+        slow,
+        long,
     )
+
+
+def _crowded_points(system: System, count: int, random: np.random.Generator) -> Floats:
+    """States of X outside the target, denser towards the domain's edge, where polynomials vary most."""
+    y = random.uniform(-1, 1, (count, system.domain.states))
+    for ball in (*system.domain.balls, *((arc.sine,) for arc in system.domain.arcs if not arc.periodic)):
+        sphere = random.standard_normal((count, len(ball) + 1))
+        y[:, ball] = (sphere / np.linalg.norm(sphere, axis=1, keepdims=True))[:, 1:]
+    return y[system.in_state_set(y) & ~system.in_target(y)]
 
 
 def _boundary_points(system: System, starts: Floats, random: np.random.Generator) -> Floats:

@@ -32,7 +32,7 @@ def solve(program: Program, measure: Measure | None, tolerance: float, max_itera
     with threads_for(max(len(identity.exponents()) for identity in identities)) as threads:
         with threads.in_blas():
             bases = {
-                name: _orthonormal(program.domain, u.degree, program.group) for name, u in program.unknowns.items()
+                name: orthonormal_basis(program.domain, u.degree, program.group) for name, u in program.unknowns.items()
             }
             costs = {
                 name: solve_triangular(
@@ -73,7 +73,7 @@ def _undo(triangle: Floats, values: Floats) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _orthonormal(domain: Domain, degree: int, group: Group) -> tuple[Basis, Floats]:
+def orthonormal_basis(domain: Domain, degree: int, group: Group) -> tuple[Basis, Floats]:
     """The invariant basis, and the triangle R for which basis R^-1 is orthonormal in the mean over its nodes."""
     basis = Basis(classes(degree, domain.largest_exponents(degree), group)[0])
     nodes = unisolvent_nodes(domain, degree, group, None)

@@ -1,0 +1,66 @@
+PYTHON ?= python3
+VENV ?= .venv
+JOBS ?= 2
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+SOURCES := $(shell find roa_cli -name '*.py')
+PAPER := double_integrator van_der_pol_3d
+QUICK := $(basename $(notdir $(wildcard benchmarks/baseline/quick/*.json)))
+SLOW := $(basename $(notdir $(wildcard benchmarks/baseline/slow/*.json)))
+
+.PHONY: run test lint paper bench regress regress-quick regress-slow baseline clean
+.DELETE_ON_ERROR:
+.PRECIOUS: results/%.h5
+.NOTPARALLEL:  # the timing tables need the machine to themselves
+
+run: results/double_integrator.h5 results/double_integrator.png
+
+test: $(READY)
+	$(BIN)/pytest -q
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(foreach name,$(PAPER),results/$(name).h5 results/$(name).png results/$(name)_times.md)
+
+bench: $(READY)
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/processes.py
+
+regress: regress-quick regress-slow
+
+regress-quick: NAMES = $(QUICK)
+regress-slow: NAMES = $(SLOW)
+regress-quick regress-slow: regress-%: $(READY)
+	$(BIN)/roa run $(NAMES:%=problems/%.yaml) -o results/regress/$* --jobs $(JOBS)
+	$(BIN)/roa compare benchmarks/baseline/$* results/regress/$* --junit results/regress/$*.xml $(TOLERANCES_$*)
+
+# A search takes another path when the last digits of the arithmetic differ.
+TOLERANCES_slow := --volume-tolerance 0.1 --allow-better
+
+# Accept the last regression run as the baseline.
+baseline: $(READY)
+	for file in results/regress/*/*.h5; do \
+		name=$${file#results/regress/}; $(BIN)/roa show $$file --json > benchmarks/baseline/$${name%.h5}.json || exit 1; \
+	done
+
+clean:
+	rm -rf results/*.h5 results/*.partial results/regress
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+results/%.h5: problems/%.yaml $(SOURCES) | $(READY)
+	$(BIN)/roa run $< -o $@
+	@touch $@
+
+results/%.png: results/%.h5 | $(READY)
+	$(BIN)/roa plot $< -o $@
+
+results/%_times.md: problems/%.yaml benchmarks/paper_table.py benchmarks/common.py $(SOURCES) | $(READY)
+	$(BIN)/python benchmarks/paper_table.py $< > $@
