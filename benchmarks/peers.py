@@ -19,10 +19,11 @@ CASES = [
     for name, degree in (("double_integrator", 16), ("van_der_pol_3d", 10))
     for stage in ("outer", "inner")
 ]
-PATIENCE, LEAST_LIMIT = 1.25, 15.0  # a peer is stopped once it has clearly lost to another
+PATIENCE, LEAST_LIMIT = 1.25, 45.0  # a peer is stopped once it has clearly lost to another
+OWN_DEFAULTS = ["env", "-u", "OPENBLAS_THREAD_TIMEOUT"]  # roa sets it for its own two BLAS libraries
 NATIVE = {
-    "sdpa": (["sdpa", "-numThreads", os.cpu_count(), "-o", "answer", "-ds"], r"objValDual\s*=\s*(\S+)"),
-    "csdp": (["csdp"], r"Primal objective value:\s*(\S+)"),
+    "sdpa": ([*OWN_DEFAULTS, "sdpa", "-numThreads", os.cpu_count(), "-o", "answer", "-ds"], r"objValDual\s*=\s*(\S+)"),
+    "csdp": ([*OWN_DEFAULTS, "csdp"], r"Primal objective value:\s*(\S+)"),
 }
 Figures = tuple[float, float, float] | None  # seconds, MiB and the objective; None if it was stopped
 

@@ -1,6 +1,11 @@
 """Proved inner and outer bounds on regions of attraction, with a controller. See docs/python-api.md."""
 
+import os
 from importlib import import_module
+
+# NumPy and SciPy each bring an OpenBLAS, whose idle threads spin for 2^26 cycles and starve the other's. That made large
+# solves a fifth slower, and QICS five times. OpenBLAS reads this when it is loaded.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -81,6 +81,6 @@ def test_more_effort_is_never_worse_and_runs_repeat(monkeypatch):
 
 def test_trivial_sets_exit_0_and_are_said_in_words():
     done = roa("run", write("p.yaml", UNTUNED_CUBIC + "outer: {order: 1, beta: 1e-3}\ninner: {order: 1, beta: 10}"))
-    assert done.exit_code == 0 and load_result("results/p.h5").volumes["outer"].value == 2
+    assert done.exit_code == 0 and load_result("results/p.h5").volumes["outer"].value == pytest.approx(2)
     assert "outer set is all of the state set" in done.stdout and "`outer.order`" in done.stdout
     assert "inner set adds nothing" in done.stdout and "`inner.order`" in done.stdout

@@ -93,10 +93,7 @@ class ControllerSearch:
             if settings.saturate is None and settings.method != "exact" and self.system.domain.variables <= 3:
                 yield self._extract(source, self._degrees()[-1], False)
         if not self.ranked:  # every outer relaxation failed
-            yield extraction.clipped_relaxation(clipped(self.system, self._middles()).laws, "constant")
-
-    def _middles(self) -> tuple:
-        return tuple(self.system.problem.variables.ring.constant(each.middle) for each in self.system.problem.inputs)
+            yield extraction.clipped_relaxation([extraction.zero(self.system)] * len(self.system.gains), "constant")
 
     def _sources(self) -> Iterator[Relaxation]:
         """The outer relaxations to extract from. Moderate orders give the better controllers."""

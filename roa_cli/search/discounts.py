@@ -10,6 +10,7 @@ from roa_cli.search import fitting, linear
 from roa_cli.search.probe import Probe
 from roa_cli.search.workbench import Workbench
 from roa_cli.stages import growth
+from roa_cli.stages.inner import headroom
 from roa_cli.system import integration
 from roa_cli.system.controller import Controller
 
@@ -39,7 +40,7 @@ class Discounts:
         bench, system, probe = self.bench, self.bench.system, self.probe
         bench.progress.working(f"inner, order {order}, fitting the discount")
         degrees, group = (2 * order, self.degree(order)), self.controller.symmetries(system)
-        fit, fits = fitting.SampleFit(system, probe, group, degrees, float(self.beta)), []
+        fit, fits = fitting.SampleFit(system, probe, group, degrees, float(self.beta + 2 * headroom(self.beta))), []
         for ambition in AMBITIONS:
             bench.work += fitting.seconds(len(probe.y), fitting.sizes(system, group, degrees))
             fits.append(fit.solve(ambition))

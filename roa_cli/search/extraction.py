@@ -35,7 +35,7 @@ def densities(system: System, moments: dict[str, Series], law_degree: int) -> tu
         rows, exponents, weights = products(np.repeat(basis, len(basis), axis=0), np.tile(basis, (len(basis), 1)))
         matrix = np.bincount(rows, weights * _moments(mu, exponents)).reshape(len(basis), len(basis))
         right = _moments(moments[f"sigma_{j}"], basis) - _moments(moments[f"sigma_hat_{j}"], basis)
-        laws.append(Series(basis, lstsq(matrix, right, cond=RANK_CUTOFF)[0]) if len(basis) else _zero(system))
+        laws.append(Series(basis, lstsq(matrix, right, cond=RANK_CUTOFF)[0]) if len(basis) else zero(system))
     return tuple(laws)
 
 
@@ -77,7 +77,7 @@ def _moments(measure: Series, exponents: np.ndarray) -> Floats:
     return measure.coefficients[positions(exponents, measure.exponents)]
 
 
-def _zero(system: System) -> Series:
+def zero(system: System) -> Series:
     return Series.of(system.domain.ring.constant(0))
 
 

@@ -54,9 +54,9 @@ class SampleFit:
     """The unknowns are the coefficients of v and of the discount, in bases that are orthonormal on the samples."""
 
     def __init__(
-        self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], beta: float
+        self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], least_discount: float
     ) -> None:
-        self.system, self.probe, self.beta, domain = system, probe, beta, system.domain
+        self.system, self.probe, self.least_discount, domain = system, probe, least_discount, system.domain
         self.bases = [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
         values = (basis.values(probe.z) / len(probe.z) ** 0.5 for basis in self.bases)
         self.triangles = [qr(np.r_[each, 1e-7 * np.eye(each.shape[1])], mode="raw")[1] for each in values]
@@ -78,7 +78,7 @@ class SampleFit:
                 self._add_violated(*self._series(unknowns))
             added = (0, len(self.v) - len(region))  # samples with no simulation have only the other inequalities
             level = np.pad(np.where(region, pull, -within), added)
-            lie = np.pad(outside * np.where(region, within, elsewhere), added, constant_values=elsewhere)
+            lie = np.pad(np.where(region, within, elsewhere) * outside, added, constant_values=elsewhere)
             weights = _Penalties(np.pad(region, added), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge)
             unknowns = self._descend(unknowns, weights)
         v, slope, _ = self._images(unknowns)[:, : len(region)]
@@ -100,7 +100,7 @@ class SampleFit:
             self._orthonormal(0, self.bases[0].values(lift(y))),
             self._orthonormal(0, change * (speed / pace / 2e-5)[:, None]),
             self._orthonormal(1, self.bases[1].values(lift(y)) / divisor[:, None]),
-            3 * self.beta / pace + self.fall,
+            self.least_discount / pace + self.fall,
         )
 
     def _add_violated(self, v: Series, discount: Series) -> None:

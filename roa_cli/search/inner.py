@@ -18,6 +18,7 @@ from roa_cli.system.controller import Controller
 
 MAX_ORDER = 10
 PAPER_DISCOUNTS = (100, 10, 1)  # in units of the least
+LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way to the target
 ROUNDS = 4
 POOR = 0.5
 ENOUGH = 0.995  # of the simulated region
@@ -49,9 +50,8 @@ class InnerSearch:
 
     @cached_property
     def discounts(self) -> Discounts:
-        """Unless it is given, beta is so small that v need hardly fall on the slowest way to the target."""
         rate = self.system.frame.rate
-        beta = min(self.settings.betas, default=rounded(min(0.01, 0.03 / self.probe.slow_time) * float(rate), 1))
+        beta = min(self.settings.betas, default=rounded(LEAST_FALL / max(self.probe.slow_time, 3) * float(rate), 1))
         return Discounts(self.bench, self.controller, self.probe, beta / rate)
 
     @property

@@ -5,7 +5,7 @@ from flint import fmpq
 from roa_cli.polynomials.exact import Exact
 from roa_cli.sos.program import Affine, Program
 from roa_cli.stages.closed_loop import require_derivative_below
-from roa_cli.stages.inner import minimise_cover
+from roa_cli.stages.inner import headroom, minimise_cover
 from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
 
@@ -47,8 +47,7 @@ def step_program(
 
 
 def _with_discount(system: System, controller: Controller, degree: int, beta: fmpq) -> tuple[Program, Affine]:
-    """Twice beta leaves room for the proof that the discount is above it."""
     program = Program(system.domain, controller.symmetries(system))
     discount = program.polynomial("discount", degree)
-    program.require("discount >= 2 beta", discount - 2 * beta * system.denominator, system.state_set)
+    program.require("discount >= beta", discount - (beta + headroom(beta)) * system.denominator, system.state_set)
     return program, discount

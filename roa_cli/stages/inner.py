@@ -10,7 +10,13 @@ from roa_cli.stages.closed_loop import require_derivative_below
 from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
 
-MARGIN = 0.5  # of beta
+MARGIN = 0.5  # of the headroom
+MAX_HEADROOM = fmpq(1, 250)
+
+
+def headroom(beta: fmpq) -> fmpq:
+    """How far above beta a discount is chosen, so that it can be proved to be above it. More would cost volume."""
+    return min(beta, MAX_HEADROOM)
 
 
 def inner_program(
@@ -26,7 +32,7 @@ def inner_program(
         v, shift = program.polynomial(f"v_{i}", 2 * order), Repair(f"v_{i}", beta * system.floor)
         rate, margin = beta * system.denominator, 0.0
         if discount is not None:
-            margin = MARGIN * float(shift.gain)
+            margin = MARGIN * float(headroom(beta) * system.floor)
             program.require("discount > beta", Affine(discount - rate), system.state_set, margin=margin)
             rate = discount
         name, outside = f"Lv_{i} <= beta v_{i}", system.outside_target
