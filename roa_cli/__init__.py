@@ -3,8 +3,8 @@
 import os
 from importlib import import_module
 
-# NumPy and SciPy each bring an OpenBLAS, whose idle threads spin for 2^26 cycles and starve the other's. That made large
-# solves a fifth slower, and QICS five times. OpenBLAS reads this when it is loaded.
+# NumPy and SciPy each bring an OpenBLAS, whose idle threads spin for 2^26 cycles and starve the other's. That makes
+# large solves a fifth slower, and QICS five times. OpenBLAS reads this when it is loaded.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
 
 TYPE_CHECKING = False

@@ -34,6 +34,14 @@ def test_a_bistable_system_gets_both_sets():
     assert (result.in_inner(x) <= below).all() and (below <= result.in_outer(x)).all()
 
 
+def test_a_stable_limit_cycle_is_cut_out():
+    text = "states: {x: [-2, 2], y: [-2, 2]}\ndefine: {g: (x^2 + y^2 - 0.5)*(x^2 + y^2 - 2)}\ninner: {order: 3}\n"
+    result = solved(text + "dynamics: {x: -y - x*g, y: x - y*g}\ntarget: [x^2 + y^2 < 0.01]" + QUICK)
+    x = np.random.default_rng(0).uniform(-2, 2, (20_000, 2))
+    region = within(0.5**0.5)(x)
+    assert (result.in_inner(x) <= region).all() and (region <= result.in_outer(x)).all() and ratio(result) > 0.7
+
+
 def test_a_trap_must_hold_under_every_input():
     text = "states: {x: [-2, 2]}\ninputs: {u: [-%s, %s]}\ndynamics: {x: x - x^3 + u}\ntarget: [0.9 < x < 1.1]" + QUICK
     weak, strong = solved(text % (0.1, 0.1)), solved(text % (0.5, 0.5))  # 0.385 lifts a state over the hump

@@ -15,6 +15,7 @@ from roa_cli.system import integration
 from roa_cli.system.controller import Controller
 
 AMBITIONS = (1.0, 0.5, 0.25)  # the shares of the simulated region, soonest to arrive first, that a fit aims at
+BACK_OFF = (1.0, 0.3, 0.1, 0.02)
 Pair = tuple[Series, Series]  # v and the discount
 
 
@@ -60,12 +61,15 @@ class Discounts:
         energy = Series.of(function)
         falling = linear.derivative(system, energy, probe.y, probe.velocities) < 0
         level = 0.7 * energy(probe.z)[~probe.in_target & ~(probe.reached & falling)].min(initial=energy(probe.z).max())
-        if level < 1e-12:
-            return None
-        v = function / rounded(level, 3) - 1
-        program = growth.margin_program(system, self.controller, self.degree(order), self.beta, v)
-        solution = self.bench.solve(program, integration.lebesgue(system, self.degree(order)), 1e-5)
-        return (Series.of(v), solution.polynomials["discount"]) if solution.polynomials else None
+        pair = None
+        for shrink in BACK_OFF if level > 1e-12 else ():  # in many dimensions the samples miss where it rises
+            v = function / rounded(level * shrink, 3) - 1
+            program = growth.margin_program(system, self.controller, self.degree(order), self.beta, v)
+            found = self.bench.solve(program, integration.lebesgue(system, self.degree(order)), 1e-5).polynomials
+            pair = (Series.of(v), found["discount"]) if found else pair
+            if found and found["margin"].coefficients[0] > 0:
+                break
+        return pair
 
     def moved(self, order: int, pair: Pair, trust: float) -> Pair | None:
         """From another pair, by one linearised step that changes the discount by at most the factor `trust`."""

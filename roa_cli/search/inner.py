@@ -20,7 +20,7 @@ MAX_ORDER = 10
 PAPER_DISCOUNTS = (100, 10, 1)  # in units of the least
 LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way to the target
 ROUNDS = 4
-POOR = 0.5
+POOR, MEAGRE = 0.5, 0.1  # shares of the simulated region
 ENOUGH = 0.995  # of the simulated region
 
 
@@ -43,6 +43,7 @@ class InnerSearch:
         self.order = 0  # the highest so far
         self.best: Certified | None = None
         self._polished: Certified | None = None
+        self._tried_local = False
 
     @cached_property
     def probe(self) -> Probe:
@@ -86,18 +87,18 @@ class InnerSearch:
         pair = self.discounts.fitted(order)
         hoped = self.probe.share([pair[0]])
         found = self._certify(order, pair)
-        if (
-            self.best and self.best.order < order and found < 0.5 * self.best.share
-        ):  # go on from the lower order's set instead
-            pair, hoped = self.best.pair, float("inf")
+        if self.best and self.best.order < order and found < 0.5 * self.best.share:
+            pair, hoped = self.best.pair, float("inf")  # go on from the lower order's set instead
         for _ in range(min(self.rounds - 1, 2)):  # the samples missed something that an SDP sees
             if found >= 0.9 * hoped or hoped <= self.share or not (moved := self._step(order, pair, 2, deadline)):
                 break
             pair, found = moved, self._certify(order, moved)
         if not self.settings.betas and self.share < POOR * self.probe.reachable:  # slow fields can suit it better
             self._keep_if_useful(self.bench.relax(Relaxation("inner", order, (self._least_beta,)), self.controller))
-        if not self.share and (local := self.discounts.local(order)):
-            self._certify(order, local)
+        if not self.share or (self.share < MEAGRE * self.probe.reachable and not self._tried_local):
+            self._tried_local = True
+            if local := self.discounts.local(order):
+                self._certify(order, local)
 
     def _polish(self, deadline: float) -> None:
         """Move the best v and its discount together, while that pays."""

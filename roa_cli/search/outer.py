@@ -16,6 +16,7 @@ from roa_cli.system.controller import Controller
 SCOUT_ORDER = 5
 MAX_ORDER = 14
 POINTS = 2**14
+TRAPPED_STEP = -6  # the way to a trap is slow beside the dynamics' fastest parts
 
 
 class OuterSearch:
@@ -27,7 +28,7 @@ class OuterSearch:
         wants_traps = not self.fixed if self.settings.traps is None else self.settings.traps
         self.traps = find_traps(bench) if wants_traps else {}
         self.solved: dict[tuple[int, fmpq], Relaxation] = {}
-        self.step = self.order = 0
+        self.step, self.order = TRAPPED_STEP if self.traps else 0, 0
 
     def extend(self, budget: float) -> None:
         orders, betas, deadline = self.settings.orders, self.settings.betas, self.bench.work + budget
@@ -62,7 +63,7 @@ class OuterSearch:
         return self.bench.seconds(Relaxation("outer", order, (fmpq(1),), self.traps).program(self.system, Controller()))
 
     def _affordable(self, seconds: float, highest: int) -> int:
-        order = 1
+        order, seconds = 1, max(seconds, 1.3 * self._seconds(1))  # traps cost the same at every order
         while order < highest and self._seconds(order + 1) <= seconds:
             order += 1
         return order
@@ -70,6 +71,7 @@ class OuterSearch:
     def _climb(self, order: int, stride: int, deadline: float) -> None:
         """Move the discount while this order's own set shrinks. While that set is all of X, try larger ones."""
         z = self.system.domain.lift(sampling.state_sample(self.system, POINTS).points)
+        z = z[~sets.any_negative(list(self.traps.values()), z)]
 
         def excluded(step: int) -> float:
             relaxation = self._solve(order, self.beta(step))

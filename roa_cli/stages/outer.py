@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from flint import fmpq
 
 from roa_cli.polynomials import symmetry
-from roa_cli.polynomials.exact import Exact, parity
+from roa_cli.polynomials.exact import Exact, degree, parity
 from roa_cli.sos.program import Affine, Program, Region, Repair
 from roa_cli.system.normal_form import System
 
-TRAP_SHELL = fmpq(1, 5)  # a trap b < 0 has b >= -1, and the flow is inward where b > -TRAP_SHELL
+TRAP_SHELL = fmpq(1, 5)  # the flow is inward where -TRAP_SHELL <= b <= 0
 MARGIN = 1e-5
+SIZE_PENALTY = fmpq(1, 10**5)
 
 
 def outer_program(system: System, order: int, beta: fmpq, traps: Sequence[Exact] = ()) -> Program:
@@ -33,21 +34,35 @@ def outer_program(system: System, order: int, beta: fmpq, traps: Sequence[Exact]
 
 def require_trap(program: Program, system: System, trap: Exact, suffix: str) -> None:
     """No input takes a state out of {trap <= 0} within X, and the target is elsewhere."""
-    b, shell = Affine(trap), system.state_set.cut(-trap, trap + TRAP_SHELL)
+    b, sides = Affine(trap), (-trap, trap + TRAP_SHELL)
+    shell = system.state_set.cut(*sides, sides[0] * sides[1])  # the product raises the certificate's degree
     inflow = -b.lie(system.drift)
     steering = _best_steering(program, system, b, inflow * (1 + trap), shell, suffix)
-    program.require(f"Lb < 0{suffix}", inflow - steering, shell, margin=MARGIN)
+    program.require(f"Lb < 0{suffix}", inflow - steering, shell, margin=MARGIN * (degree(trap) / 2) ** 2)
     program.require(f"b > 0 on the target{suffix}", b, system.within_state_set(system.target_cover), margin=MARGIN)
+
+
+def barrier_program(system: System, order: int, discount: Exact) -> Program:
+    """Looks for a trap: Lb <= discount b under every input, by the largest margin. It only proposes one."""
+    program = Program(system.domain, symmetry.restricted(system.symmetries, system.domain.variables))
+    b, margin = program.polynomial("b", 2 * order), program.polynomial("margin", 0)
+    decay = b * (discount * system.denominator) - b.lie(system.drift)
+    steering = _best_steering(program, system, b, decay, system.state_set, "_b")
+    program.require("Lb <= discount b", decay - steering - margin * system.denominator, system.state_set)
+    program.require("b > 0 on the target", b - margin, system.within_state_set(system.target_cover))
+    program.require("b >= -1", b + 1, system.state_set)
+    program.minimise(b * SIZE_PENALTY - margin)
+    return program
 
 
 def _best_steering(program: Program, system: System, v: Affine, like: Affine, where: Region, suffix: str) -> Affine:
     """A bound on what the inputs can add to Lv: the sum of q_j >= |L_Gj v|. The paper's p_j is q_j + L_Gj v."""
     effects = [v.lie(gain) for gain in system.gains]
-    degree = max(map(program.degree, [like, *effects]))
+    highest = max(map(program.degree, [like, *effects]))
     total = v * 0
     for j, effect in enumerate(effects):
         name = f"q_{j}{suffix}"
-        q = program.polynomial(name, degree)
+        q = program.polynomial(name, highest)
         program.require(f"{name} >= L_G v", q - effect, where, "" if suffix else f"sigma_{j}", Repair(name))
         program.require(f"{name} >= -L_G v", q + effect, where, "" if suffix else f"sigma_hat_{j}", Repair(name))
         total += q
