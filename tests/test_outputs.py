@@ -169,7 +169,14 @@ def test_simulation_copes_with_stiffness_and_a_target_crossed_in_one_step():
 
 
 @pytest.mark.parametrize(
-    "content", ["0.3,0\n0,1.1\n", "\ufeffx2;note;x1\r\n0;a;0.3\r\n\r\n1.1;b;0\r\n", "0.3 0\n0  1.1"]
+    "content",
+    [
+        "0.3,0\n0,1.1\n",
+        "\ufeffx2;note;x1\r\n0;a;0.3\r\n\r\n1.1;b;0\r\n",
+        "0.3 0\n0  1.1",
+        "# x2,x1\n0,0.3\n# more\n1.1,0",
+        "X2,X1\n0,0.3\n1.1,0",
+    ],
 )
 def test_states_from_csv(integrator_file, content):
     rows = json.loads(roa("simulate", integrator_file, "--csv", write("s.csv", content), "--json").stdout)[
@@ -178,9 +185,10 @@ def test_states_from_csv(integrator_file, content):
     assert [(row["state"], row["set"]) for row in rows] == [([0.3, 0], "inner"), ([0, pytest.approx(1.1)], "excluded")]
 
 
-def test_a_decimal_comma_in_csv_is_named(integrator_file):
-    done = roa("simulate", integrator_file, "--csv", write("s.csv", "x1;x2\n0,3;0\n"))
-    assert done.exit_code == 2 and "s.csv:2" in done.stderr and "decimal mark" in done.stderr
+@pytest.mark.parametrize(("row", "cause"), [("0,3;0", "decimal mark"), ("#DIV/0!;0\n0;0", "not a number")])
+def test_a_bad_cell_in_csv_is_named(integrator_file, row, cause):
+    done = roa("simulate", integrator_file, "--csv", write("s.csv", f"x1;x2\n{row}\n"))
+    assert done.exit_code == 2 and "s.csv:2" in done.stderr and cause in done.stderr
 
 
 @pytest.mark.parametrize(("stage", "name"), [("inner", "v_0"), ("outer", "v")])

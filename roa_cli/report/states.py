@@ -1,7 +1,8 @@
 """Reading states from the command line and from CSV files."""
 
 import csv
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from math import isfinite
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from roa_cli.problem.syntax import plain
 from roa_cli.problem.text import read_text
 
 MAX_CSV_BYTES = 16 * 2**20
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # such as #DIV/0!, which is no comment
 
 
 def number(text: str, place: str) -> float:
@@ -43,15 +45,15 @@ def parse_state(text: str, names: Sequence[str]) -> Floats:
 
 def read_states(path: Path, names: Sequence[str]) -> Floats:
     """One state a row. A header picks the columns by name; without one they are the states in order."""
-    lines = [(k, line) for k, line in enumerate(read_text(path, MAX_CSV_BYTES).split("\n"), 1) if line.strip(" \t,;")]
-    lines = [(k, line) for k, line in lines if not line.startswith(("#", "sep="))]
-    if not lines:
+    if not (lines := list(_content(read_text(path, MAX_CSV_BYTES), names))):
         raise InputError(f"{path}: holds no states. Write one a row: {','.join(names)}.")
     delimiter = next((mark for mark in ";\t," if mark in lines[-1][1]), " ")
     rows = [(k, next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))) for k, line in lines]
     columns, width = list(range(len(names))), len(names)
     if any(plain(cell).strip().isidentifier() for cell in rows[0][1]):
         line, header = rows[0][0], [plain(cell).strip() for cell in rows.pop(0)[1]]
+        by_case = {name.casefold(): name for name in names if name not in header}
+        header = [cell if cell in names else by_case.get(cell.casefold(), cell) for cell in header]
         for name in names:
             if header.count(name) != 1:
                 raise InputError(f"{path}:{line}: the header needs one column '{name}'. Name them {','.join(names)}.")
@@ -62,3 +64,12 @@ def read_states(path: Path, names: Sequence[str]) -> Floats:
     if not rows:
         raise InputError(f"{path}: holds no states. Write one a row below the header.")
     return np.array([[number(cells[k], f"{path}:{line}") for k in columns] for line, cells in rows])
+
+
+def _content(text: str, names: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines without comments. A first line such as `# y,x`, as NumPy writes it, is the header."""
+    for k, line in enumerate(text.split("\n"), 1):
+        if k == 1 and re.fullmatch(r"#[\w\s,;]+", line) and sorted(re.findall(r"\w+", plain(line))) == sorted(names):
+            yield k, line[1:]
+        elif line.strip(" \t,;") and (SPREADSHEET_ERROR.match(line) or not line.startswith(("#", "sep="))):
+            yield k, line
