@@ -80,8 +80,8 @@ def test_an_unclipped_controller_can_be_asked_for():
 
 
 def test_more_effort_is_never_worse_and_runs_repeat(monkeypatch):
-    monkeypatch.setattr(pipeline, "BUDGETS", {"quick": 0.3, "normal": 1.0, "thorough": 3.0})
-    runs = [solve(parse_problem(f"{UNTUNED_CUBIC}effort: {effort}")).volumes for effort in (*pipeline.BUDGETS, "quick")]
+    monkeypatch.setattr(pipeline, "BUDGETS", {"quick": 0.5, "normal": 1.5, "thorough": 3.0})
+    runs = [solve(parse_problem(f"{PLANT}effort: {effort}")).volumes for effort in (*pipeline.BUDGETS, "quick")]
     inner, outer = ([run[name].value for run in runs[:3]] for name in ("inner", "outer"))
     assert inner == sorted(inner) and outer == sorted(outer, reverse=True) and outer[0] > outer[2]
     assert runs[0] == runs[3]
