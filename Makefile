@@ -41,11 +41,8 @@ regress-quick regress-slow: regress-%: $(READY)
 # A search takes another path when the last digits of the arithmetic differ.
 TOLERANCES_slow := --volume-tolerance 0.1 --allow-better
 
-# Accept the last regression run as the baseline.
 baseline: $(READY)
-	for file in results/regress/*/*.h5; do \
-		name=$${file#results/regress/}; $(BIN)/roa show $$file --json > benchmarks/baseline/$${name%.h5}.json || exit 1; \
-	done
+	$(BIN)/python benchmarks/accept_baseline.py
 
 clean:
 	rm -rf results/*.h5 results/*.partial results/regress
