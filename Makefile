@@ -59,5 +59,5 @@ results/%.h5: problems/%.yaml $(SOURCES) | $(READY)
 results/%.png: results/%.h5 | $(READY)
 	$(BIN)/roa plot $< -o $@
 
-results/%_times.md: problems/%.yaml benchmarks/paper_table.py benchmarks/common.py $(SOURCES) | $(READY)
-	$(BIN)/python benchmarks/paper_table.py $< > $@
+results/%_times.md: results/%.h5 benchmarks/paper_table.py benchmarks/common.py | $(READY)
+	$(BIN)/python benchmarks/paper_table.py problems/$*.yaml > $@

@@ -38,3 +38,5 @@ def write_atomically(path: Path, content: bytes | str) -> None:
 def refuse_overwriting(output: Path, source: Path) -> None:
     if output.exists() and source.exists() and output.samefile(source):
         raise InputError(f"{output}: the output would replace the input. Choose another name with -o.")
+    if output.exists() and output.suffix.lower() in (".yaml", ".yml", ".h5", ".hdf5"):
+        raise InputError(f"{output}: looks like a problem or a result, so it is not replaced. Choose another name.")

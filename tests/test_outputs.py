@@ -229,6 +229,23 @@ def test_unusable_result_files_get_a_clear_message(integrator_file, command):
         assert done.exit_code == 2 and words in done.stderr
 
 
+def test_an_output_never_replaces_a_problem_or_a_result(integrator_file):
+    for path in (write("p.yaml", CUBIC), integrator_file):
+        before = Path(path).read_bytes()
+        assert roa("export", integrator_file, "--to", "c", "-o", path).exit_code == 2
+        assert Path(path).read_bytes() == before
+
+
+def test_a_slice_that_misses_the_state_set_is_refused(integrator_file):
+    done = roa("plot", integrator_file, "--fix", "x2=5")
+    assert done.exit_code == 2 and "--fix x2=5" in done.stderr
+
+
+def test_check_shows_an_idle_input_and_the_extent_of_the_target():
+    done = roa("check", write("p.yaml", CUBIC + "inputs: {u: [0, 1]}"))
+    assert "which is in no equation" in done.stdout and "x from -0.1 to 0.1" in done.stdout
+
+
 def test_init_writes_a_valid_problem_and_never_overwrites():
     assert roa("init").exit_code == 0 and roa("check", "problem.yaml").exit_code == 0
     assert roa("init").exit_code == 2

@@ -5,7 +5,8 @@ from helpers import CUBIC, PLANT, ROOT, assert_sound, integrator_field, roa, sol
 from roa_cli import load_result, parse_problem, save_result, solve
 from roa_cli.report.summary import summarise
 from roa_cli.result.verification import check_result
-from roa_cli.search import improvement, pipeline
+from roa_cli.search import improvement, linear, pipeline
+from roa_cli.system.normal_form import normalise
 
 QUICK = "\neffort: quick"
 UNTUNED_CUBIC = CUBIC[: CUBIC.index("outer")]
@@ -64,6 +65,13 @@ def test_a_target_without_an_equilibrium():
         0.002,
     )
     assert ratio(result) > 0.75
+
+
+def test_an_equilibrium_is_found_along_a_state_that_the_target_leaves_free():
+    text = "states: {x: [-1, 2]}\ninputs: {u: {range: [0, 1.2], rate: 2}}\ndynamics: {x: x + 0.5 - u^2}\n"
+    system = normalise(parse_problem(text + "target: {center: {x: 0}, radius: 0.1}"))
+    x, u = system.frame.to_user(linear.trim(system)[0])
+    assert abs(x) < 0.01 and u**2 == pytest.approx(x + 0.5)
 
 
 def test_given_settings_are_obeyed_and_the_rest_chosen():

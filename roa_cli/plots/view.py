@@ -111,4 +111,7 @@ def choose_view(result: Result, shown: str | None, fixed: Sequence[str], most: i
         axes = free if len(free) <= most else free[:2]
     if not 1 <= len(axes) <= most or len({*axes, *held}) < len(axes) + len(set(held)):
         raise InputError(f"choose 1 to {most} different states with --states, and --fix only the others.")
-    return View(result, axes, anchor)
+    view = View(result, axes, anchor)
+    if held and view.margins(view.grid(round(20_000 ** (1 / len(axes))))[1])["state"].max() <= 0:
+        raise InputError(f"--fix {' '.join(fixed)}: no state of the state set has these values. Choose others.")
+    return view

@@ -44,6 +44,8 @@ class Node:
         if self.value is not None and not isinstance(self.value, dict):
             self.fail(f"write {expected}, with a space after each colon.")
         for key, node in (self.value or {}).items():
+            if key.count(")") > key.count("(") and node.value is None:
+                node.fail("a comma in round brackets ends the entry. Write a range in square ones: [low, high].")
             if key[:1].isdigit() and node.value is None:
                 node.fail(f"'{key}' has no value. {DECIMAL_COMMA}")
             if keys is not None and key not in keys:
@@ -81,8 +83,11 @@ def parse_document(text: str, file: str) -> Node:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         start = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
+        if error.problem == "mapping values are not allowed here":
+            start = " (the fault may be on the line before)"
         raise InputError(
-            f"{file}:{line}: not valid YAML: {error.problem}{start}. Check the indentation, brackets and colons, "
+            f"{file}:{line}: not valid YAML: {error.problem}{start}. Write `name: value` with a space after the "
+            "colon, check the indentation and brackets, "
             "and put quotes round an expression that starts with a symbol."
         ) from None
     except yaml.reader.ReaderError as error:

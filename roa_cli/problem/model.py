@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from roa_cli.polynomials.exact import Exact, ring
+from roa_cli.polynomials.exact import Exact, ring, variables_of
 from roa_cli.problem.document import Node
 
 
@@ -107,3 +107,9 @@ class Problem:
     @property
     def inputs(self) -> tuple[Variable, ...]:
         return self.variables.inputs
+
+    @property
+    def idle_inputs(self) -> list[str]:
+        """Those that are in no equation."""
+        used = set().union(*(variables_of(each.numerator) for each in self.dynamics))
+        return [each.name for j, each in enumerate(self.inputs, len(self.states)) if j not in used]

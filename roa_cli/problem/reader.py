@@ -30,6 +30,7 @@ def load_problem(path: str | Path) -> Problem:
 def parse_problem(text: str, file: str = "problem.yaml") -> Problem:
     """Read a problem from its text; `file` names it in errors. Raises InputError."""
     root = parse_document(text, file)
+    _refuse_misplaced_keys(root)
     given = root.mapping("keys such as `states:`, `dynamics:` and `target:`", KEYS)
     for key in REQUIRED_KEYS:
         if key not in given or not given[key].value:
@@ -52,6 +53,17 @@ def parse_problem(text: str, file: str = "problem.yaml") -> Problem:
         except FrequencyChanged:
             spent, scope = scope.arithmetic, Scope(variables, definitions, scope.common)
             scope.arithmetic = spent
+
+
+def _refuse_misplaced_keys(root: Node) -> None:
+    keys = root.value if isinstance(root.value, dict) else {}
+    states = keys["states"].value if "states" in keys else None
+    names = [each.value for each in states] if isinstance(states, list) else states if isinstance(states, dict) else ()
+    for key in (key for key in keys if key not in KEYS):
+        if key in names:
+            keys[key].fail(f"unknown key '{key}'. If this is that state's equation, indent it under `dynamics`.")
+        if key in ("order", "beta"):
+            keys[key].fail(f"unknown key '{key}'. Put it under `outer`, `controller` or `inner`.")
 
 
 def _problem(text: str, keys: dict[str, Node], own_states: int, scope: Scope) -> Problem:

@@ -16,6 +16,7 @@ from roa_cli.problem.syntax import ExpressionError, Operation, Tree, parse_expre
 
 LARGEST_HALF_ARC = 2 * PI / 3
 SMALLEST_PHASE = fmpq(1, 10**6)  # below this, the rounding of cosines would show
+SWITCHING = ("abs", "sign", "sgn", "sat")
 NOT_AFFINE = "Give it a rate limit, {range: [low, high], rate: R}, which makes it a further state."
 
 
@@ -129,6 +130,8 @@ class Scope:
         if name not in self.definitions:
             if name in ("pi", "π"):
                 return whole(self.variables.ring.constant(PI))
+            if name.lower() in ("inf", "infinity"):
+                raise ExpressionError("states and inputs must be bounded. Give a finite limit.")
             known = [*self.positions, *self.definitions, "pi"]
             raise ExpressionError(f"unknown name '{shortened(name)}'. {suggestion(name, known)}")
         if name not in self._values:
@@ -145,6 +148,11 @@ class Scope:
             raise ExpressionError(f"'{function}(' has no operator. For a product write {function}*(...).")
         if (number := constant_of(argument)) is not None and function in constants.FUNCTIONS:
             return whole(self.variables.ring.constant(constants.apply(function, number)))
+        if function in SWITCHING:
+            raise ExpressionError(
+                f"{function} of a state is not supported. Fit a smooth ratio to it; "
+                "in a set, write abs(x) < 1 as -1 < x < 1."
+            )
         if function not in constants.FUNCTIONS:
             hint = suggestion(function, constants.FUNCTIONS)
             raise ExpressionError(f"the function '{shortened(function)}' is not supported. {hint}")

@@ -87,6 +87,10 @@ class _Parser:
             raise ExpressionError("a '(' is never closed. Add the ')'.")
         if token == ",":
             raise ExpressionError(f"unexpected comma after '{before}'. {DECIMAL_COMMA}")
+        if token in ("and", "or", "&", "|"):
+            raise ExpressionError(f"'{token}' is not supported. List inequalities that must all hold, one an item.")
+        if token in ("deg", "°"):
+            raise ExpressionError(f"angles are in radians. Write {before}*pi/180.")
         if token == "(" or token[0].isalnum():
             raise ExpressionError(f"'{before}{token}' has no operator. For a product write {before}*{token}.")
         raise ExpressionError(f"unexpected '{token}' after '{before}'. Expressions use + - * / ^ and round brackets.")

@@ -11,7 +11,7 @@ def advice(result: Result) -> list[str]:
     state, target, inner, outer = (volume[name] for name in ("state", "target", "inner", "outer"))
     closed = volume.get("closed_loop", inner)
     whole, bare = outer >= (1 - TRIVIAL) * state, inner <= (1 + TRIVIAL) * target
-    notes = []
+    notes = [f"The input '{name}' has no effect: it is in no equation." for name in result.system.problem.idle_inputs]
     if whole and closed >= (1 - TRIVIAL) * state:
         notes.append("The outer set is all of the state set, and in simulation all of it reaches the target.")
     elif whole:
@@ -41,7 +41,7 @@ def _highest(result: Result, stage: str) -> int:
 
 
 def _more_effort(result: Result) -> str:
-    return "" if result.system.problem.effort == "thorough" else "raise `effort`, or "
+    return "" if result.system.problem.effort == "thorough" else "raise the file's `effort`, or "
 
 
 def _outer(result: Result) -> str:
@@ -65,7 +65,8 @@ def _controller(result: Result) -> str:
     if not result.system.gains:
         return "Few simulated states reach the target: check that it holds a stable equilibrium, or enlarge it."
     if result.system.problem.places["controller"].value:
-        return "For a stronger controller, set `controller.saturate: true`, or leave `controller` out."
+        clip = "" if result.feedback and result.feedback.saturate else "set `controller.saturate: true`, or "
+        return f"For a stronger controller, {clip}leave `controller` out so that one is searched for."
     return (
         f"For a stronger controller, {_more_effort(result)}raise `controller.degree`, or try one as `controller.given`."
     )

@@ -1,5 +1,7 @@
 """The problem as it was understood, and the size of its programs: what `roa check` prints."""
 
+import numpy as np
+
 from roa_cli.polynomials.exact import Exact, terms
 from roa_cli.problem.document import shortened
 from roa_cli.problem.model import Problem
@@ -24,10 +26,11 @@ def describe(system: System, solver: str) -> str:
     sections = {
         "inputs": [
             f"{u.name} in [{float(u.middle - u.half_width):.6g}, {float(u.middle + u.half_width):.6g}]"
+            + ", which is in no equation" * (u.name in problem.idle_inputs)
             for u in problem.inputs
         ],
         "constraints": [f"{_text(problem, g)} > 0" for g in problem.constraints],
-        "target": [f"{_text(problem, g)} > 0" for g in problem.target],
+        "target": [f"{_text(problem, g)} > 0" for g in problem.target] + [_target_span(system)],
         "settings": _settings(problem),
     }
     for title, items in sections.items():
@@ -46,7 +49,18 @@ def describe(system: System, solver: str) -> str:
         for key, each, cost in memory.planned(system, solver)
     ]
     heading = ("program", "order", "equations", "blocks", "largest block", "memory", "estimated s")
-    return "\n".join([*lines, "", table(heading, rows)])
+    note = "An order that is left out is shown as 1. The search goes higher, as far as `effort` and memory allow."
+    return "\n".join(
+        [*lines, "", table(heading, rows), *[note] * (not (problem.outer.orders and problem.inner.orders))]
+    )
+
+
+def _target_span(system: System) -> str:
+    """An expanded inequality is hard to recognise."""
+    points, frame = system.target_extremes, system.frame
+    ends = (frame.to_user(np.round(end, 4)) for end in (points.min(axis=0), points.max(axis=0)))
+    spans = (f"{s.name} from {a:.6g} to {b:.6g}" for s, a, b in zip(system.problem.states, *ends, strict=True))
+    return f"which spans about {', '.join(spans)}"
 
 
 def _settings(problem: Problem) -> list[str]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import sqrt
 from typing import Any
 
-from roa_cli.report.simulation import REACHED, Trajectory
-from roa_cli.report.summary import table
+from roa_cli.report.simulation import REACHED, UNDECIDED, Trajectory
+from roa_cli.report.summary import one_digit, table
 from roa_cli.result.result import Result
 
 
@@ -41,9 +41,12 @@ def outcomes_text(names: Sequence[str], data: dict[str, Any]) -> str:
         )
         for row in data["trajectories"]
     ]
+    undecided = sum(row["outcome"] == UNDECIDED for row in data["trajectories"])
+    late = f"; {undecided} trajectories had not arrived by the horizon" * bool(undecided)
+    volume = f"{data['closed_loop_volume']:.5g} +- {one_digit(data['volume_error'])}"
     return (
         f"{table((*names, 'set', 'outcome', 'time', ''), rows)}\n\n"
-        f"The closed loop's volume is about {data['closed_loop_volume']:.4g} +- {data['volume_error']:.1g}\n"
+        f"The closed loop's volume is about {volume}{late}\n"
         f"{data['contradictions']} of {len(rows)} trajectories contradict the proved sets."
     )
 

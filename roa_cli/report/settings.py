@@ -18,8 +18,8 @@ class _PlainDumper(yaml.SafeDumper):
 
 def settings_file(result: Result) -> str:
     problem = result.system.problem
-    document: dict[str, Any] = {"name": result.name}
-    document |= {k: _plain(node) for k, node in problem.places.items() if node.value is not None}
+    document = {key: _plain(node) for key, node in problem.places.items() if node.value is not None}
+    document.pop("name", None)  # or running it would replace this result
     outer, inner = result.stage("outer"), result.stage("inner")
     if not (problem.outer.orders and problem.outer.betas):
         top = max(each.order for each in outer)

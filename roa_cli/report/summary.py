@@ -50,7 +50,7 @@ def summary_text(result: Result) -> str:
     summary = summarise(result)
     volumes, errors = summary["volumes"], summary["volume_errors"]
     rows = [
-        (VOLUME_LABELS[name], f"{value:.5g}", f"{errors[name]:.1g}", f"{value / volumes['state']:.2%}")
+        (VOLUME_LABELS[name], f"{value:.5g}", one_digit(errors[name]), f"{value / volumes['state']:.2%}")
         for name, value in volumes.items()
     ]
     relaxations = [
@@ -85,6 +85,10 @@ def progress_line(relaxation: Relaxation, reused: bool) -> str:
     seconds = row["build_seconds"] + row["solve_seconds"] + row["proof_seconds"]
     outcome = f"{row['status']}, {'proved' if row['proved'] else 'not proved'}"
     return f"{row['stage']}, order {row['order']}{beta}: {outcome}, {'reused' if reused else f'{seconds:.1f} s'}"
+
+
+def one_digit(value: float) -> str:
+    return f"{float(f'{value:.1g}'):g}"
 
 
 def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

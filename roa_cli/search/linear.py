@@ -58,16 +58,19 @@ def target_middle(system: System) -> Floats:
 @lru_cache(maxsize=8)
 def trim(system: System) -> tuple[Floats, Floats] | None:
     """A state of the target and admissible inputs that keep it there."""
-    n, middle = system.domain.states, target_middle(system)
-    input_unit = 1 / np.ptp(system.target_extremes, axis=0).min() * 100  # move the inputs rather than the state
+    n, m, widths = system.domain.states, len(system.gains), np.ptp(system.target_extremes, axis=0)
+    start = np.r_[target_middle(system), np.zeros(m)]
+    units = np.r_[widths / widths.max(), np.full(m, 100 / widths.min())]  # inputs move first, then the freest states
 
-    def field(points: Floats) -> Floats:
-        return ensemble.velocity(system, system.domain.lift(points[:, :n]), input_unit * points[:, n:])
+    def field(moves: Floats) -> Floats:
+        points = start + units * moves
+        return ensemble.velocity(system, system.domain.lift(points[:, :n]), points[:, n:])
 
-    found = root_near(field, np.r_[middle, np.zeros(len(system.gains))])
-    if found is None or not system.in_target(found[None, :n])[0] or (np.abs(input_unit * found[n:]) >= 1).any():
+    if (move := root_near(field, np.zeros(n + m))) is None:
         return None
-    return found[:n], input_unit * found[n:]
+    point = start + units * move
+    state, inputs = np.split(np.where(np.abs(point) < 1e-10, 0.0, point), [n])
+    return (state, inputs) if system.in_target(state[None])[0] and (np.abs(inputs) < 1).all() else None
 
 
 def offsets(system: System, point: Floats) -> tuple[list[Exact], list[Exact]]:
