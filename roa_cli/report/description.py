@@ -11,6 +11,7 @@ from roa_cli.system import monomials
 from roa_cli.system.normal_form import System
 
 LONGEST = 400
+OPEN_ORDER = "An order that is left out is shown as 1. The search goes higher, as far as `effort` and memory allow."
 
 
 def describe(system: System, solver: str) -> str:
@@ -49,10 +50,10 @@ def describe(system: System, solver: str) -> str:
         for key, each, cost in memory.planned(system, solver)
     ]
     heading = ("program", "order", "equations", "blocks", "largest block", "memory", "estimated s")
-    note = "An order that is left out is shown as 1. The search goes higher, as far as `effort` and memory allow."
-    return "\n".join(
-        [*lines, "", table(heading, rows), *[note] * (not (problem.outer.orders and problem.inner.orders))]
-    )
+    lines += ["", table(heading, rows)]
+    if not (problem.outer.orders and problem.inner.orders):
+        lines.append(OPEN_ORDER)
+    return "\n".join(lines)
 
 
 def _target_span(system: System) -> str:

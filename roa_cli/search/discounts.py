@@ -61,11 +61,13 @@ class Discounts:
         energy = Series.of(function)
         falling = linear.derivative(system, energy, probe.y, probe.velocities) < 0
         level = 0.7 * energy(probe.z)[~probe.in_target & ~(probe.reached & falling)].min(initial=energy(probe.z).max())
-        pair = None
-        for shrink in BACK_OFF if level > 1e-12 else ():  # in many dimensions the samples miss where it rises
+        if level <= 1e-12:
+            return None
+        pair, measure = None, integration.lebesgue(system, self.degree(order))
+        for shrink in BACK_OFF:  # in many dimensions the samples miss where it rises
             v = function / rounded(level * shrink, 3) - 1
             program = growth.margin_program(system, self.controller, self.degree(order), self.beta, v)
-            found = self.bench.solve(program, integration.lebesgue(system, self.degree(order)), 1e-5).polynomials
+            found = self.bench.solve(program, measure, 1e-5).polynomials
             pair = (Series.of(v), found["discount"]) if found else pair
             if found and found["margin"].coefficients[0] > 0:
                 break

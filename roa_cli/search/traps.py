@@ -15,6 +15,7 @@ from roa_cli.search.workbench import Workbench
 from roa_cli.sos.program import Program
 from roa_cli.stages.outer import TRAP_SHELL, barrier_program, require_trap
 from roa_cli.system import ensemble, integration, sampling
+from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
 
 MAX_TRAPS = 4
@@ -30,7 +31,7 @@ def find_traps(bench: Workbench) -> dict[str, Series]:
     """Polynomials b with {b < 0} a proved trap."""
     system, found = bench.system, list[Series]()
     starts = sampling.state_sample(system, 256).points
-    outcomes = bench.count(ensemble.follow(system, lambda z, _: np.zeros((len(z), 0)), starts))
+    outcomes = bench.count(ensemble.follow(system, ensemble.policy_of(Controller()), starts))
     ends = outcomes.ends[outcomes.unfinished]
     for point in _equilibria(system, ends[:32]):
         if len(found) < MAX_TRAPS and not sets.any_negative(found, system.domain.lift(point[None]))[0]:
@@ -48,15 +49,11 @@ def _first_proved(bench: Workbench, candidates: Iterable[Series]) -> list[Series
     return []
 
 
-def _uncontrolled(system: System) -> linear.Function:
-    return lambda y: ensemble.velocity(system, system.domain.lift(y), np.zeros((len(y), 0)))
-
-
 def _equilibria(system: System, ends: Floats) -> list[Floats]:
     """Those near the ends of trajectories that never arrive, with every input at its middle."""
     found: list[Floats] = []
     for end in ends:
-        point = linear.root_near(_uncontrolled(system), end)
+        point = linear.root_near(linear.closed_loop(system, Controller()), end)
         if point is not None and not any(np.allclose(point, other, atol=1e-4) for other in found):
             found.append(point)
     return found
@@ -64,7 +61,7 @@ def _equilibria(system: System, ends: Floats) -> list[Floats]:
 
 def _ellipsoids(system: System, point: Floats) -> Iterator[Series]:
     """Sublevel sets of a Lyapunov function that samples show to be traps, the largest first."""
-    if (function := linear.lyapunov(system, _uncontrolled(system), point)) is None:
+    if (function := linear.lyapunov(system, linear.closed_loop(system, Controller()), point)) is None:
         return
     energy, y = Series.of(function), linear.cloud(system, point, SMALLEST / 2, 30_000)
     z = system.domain.lift(y)
@@ -89,23 +86,25 @@ def _barriers(bench: Workbench, ends: Floats) -> Iterator[Series]:
     if len(ends) >= FEWEST_ENDS and system.gains:  # see where the inputs can push it
         inputs = np.random.default_rng(0).integers(-1, 2, (len(ends), len(system.gains))).astype(float)
         pushed = bench.count(ensemble.follow(system, lambda _, numbers: inputs[numbers], ends))
-        ends = pushed.ends[pushed.unfinished & ~pushed.reached.any()]
+        if pushed.reached.any():
+            return
+        ends = pushed.ends[pushed.unfinished]
     if len(ends) < FEWEST_ENDS:
         return
     discount = _christoffel(system, ends)
+    lowest = Series.of(discount)(system.domain.lift(ends)).min()
     for order in BARRIER_ORDERS:
         program = barrier_program(system, order, discount)
         if bench.seconds(program) > BARRIER_SECONDS:
             return
         found = bench.solve(program, integration.lebesgue(system, 2 * order), 1e-6).polynomials
         if found and (margin := found["margin"].coefficients[0]) > LEAST_MARGIN:
-            lowest = Series.of(discount)(system.domain.lift(ends)).min()
             yield found["b"].scaled(max(1.0, -2 * float(TRAP_SHELL) * lowest / margin))  # keeps the shell in the margin
 
 
 def _christoffel(system: System, ends: Floats) -> Exact:
     """A quartic that is negative at the ends, grows away from them, and has the mean 1 on X."""
-    domain, group = system.domain, symmetry.restricted(system.symmetries, system.domain.variables)
+    domain, group = system.domain, Controller().symmetries(system)
     near, everywhere = domain.lift(ends), domain.lift(sampling.state_sample(system, 1024).points)
     total = domain.ring.constant(0)
     for exponents in symmetry.classes(2, domain.largest_exponents(2), group).values():

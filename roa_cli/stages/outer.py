@@ -7,6 +7,7 @@ from flint import fmpq
 from roa_cli.polynomials import symmetry
 from roa_cli.polynomials.exact import Exact, degree, parity
 from roa_cli.sos.program import Affine, Program, Region, Repair
+from roa_cli.system.controller import Controller
 from roa_cli.system.normal_form import System
 
 TRAP_SHELL = fmpq(1, 5)  # the flow is inward where -TRAP_SHELL <= b <= 0
@@ -16,7 +17,7 @@ SIZE_PENALTY = fmpq(1, 10**5)
 
 def outer_program(system: System, order: int, beta: fmpq, traps: Sequence[Exact] = ()) -> Program:
     """The paper's dual LP for the outer bound, on X without the traps."""
-    group = symmetry.restricted(system.symmetries, system.domain.variables)
+    group = Controller().symmetries(system)
     program = Program(system.domain, symmetry.subgroup(group, (parity(e) for b in traps for e in b.monoms())))
     states, target = system.state_set, system.within_state_set(system.target_cover)
     for k, trap in enumerate(traps):
@@ -44,7 +45,7 @@ def require_trap(program: Program, system: System, trap: Exact, suffix: str) -> 
 
 def barrier_program(system: System, order: int, discount: Exact) -> Program:
     """Looks for a trap: Lb <= discount b under every input, by the largest margin. It only proposes one."""
-    program = Program(system.domain, symmetry.restricted(system.symmetries, system.domain.variables))
+    program = Program(system.domain, Controller().symmetries(system))
     b, margin = program.polynomial("b", 2 * order), program.polynomial("margin", 0)
     decay = b * (discount * system.denominator) - b.lie(system.drift)
     steering = _best_steering(program, system, b, decay, system.state_set, "_b")
