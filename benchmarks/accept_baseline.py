@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from roa_cli import load_result
-from roa_cli.report.summary import summarise
+from roa_cli.text.summary import summarise
 
 ROOT = Path(__file__).parents[1]
 KEYS = ("searched", "volumes", "invariant", "failures")

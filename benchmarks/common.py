@@ -11,17 +11,17 @@ from functools import cache
 from pathlib import Path
 
 from roa_cli import load_problem
+from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.proof.solution import Solution
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System, normalise
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search.controllers import ControllerSearch
 from roa_cli.search.outer import OuterSearch
 from roa_cli.search.workbench import Workbench
+from roa_cli.simulation.quadrature import lebesgue
 from roa_cli.solvers import nodes, sampled
 from roa_cli.solvers.choice import Solver
-from roa_cli.sos.program import Measure, Program
-from roa_cli.sos.solution import Solution
-from roa_cli.system.controller import Controller
-from roa_cli.system.integration import lebesgue
-from roa_cli.system.normal_form import System, normalise
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 

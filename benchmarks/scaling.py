@@ -8,14 +8,14 @@ from flint import fmpq
 from threadpoolctl import threadpool_limits
 
 from roa_cli import parse_problem
-from roa_cli.proof.repair import repair
+from roa_cli.core.system.normal_form import normalise
 from roa_cli.result import sets
+from roa_cli.simulation import sampling
+from roa_cli.simulation.quadrature import lebesgue
 from roa_cli.sos.cost import estimate
+from roa_cli.sos.repair import repair
 from roa_cli.stages.inner import inner_program
 from roa_cli.stages.outer import outer_program
-from roa_cli.system import sampling
-from roa_cli.system.integration import lebesgue
-from roa_cli.system.normal_form import normalise
 
 VAN_DER_POL = PROBLEMS / "van_der_pol_3d.yaml"
 COUNTS = (1, 2, 4, 6, 8, 10)

@@ -9,9 +9,9 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from roa_cli.core.problem.model import Problem
+    from roa_cli.core.problem.reader import load_problem, parse_problem
     from roa_cli.errors import InputError, RoaError
-    from roa_cli.problem.model import Problem
-    from roa_cli.problem.reader import load_problem, parse_problem
     from roa_cli.result.result import Result
     from roa_cli.result.storage import load_result, save_result
     from roa_cli.result.verification import verify
@@ -29,7 +29,7 @@ __all__ = [
     "solve",
     "verify",
 ]
-_MODULES = ("errors", "problem.reader", "result.storage", "result.verification", "runner.single")
+_MODULES = ("errors", "core.problem.reader", "result.storage", "result.verification", "runner.single")
 
 
 def __getattr__(name: str) -> object:

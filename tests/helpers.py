@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from roa_cli import parse_problem, solve
 from roa_cli.cli import main
-from roa_cli.system.normal_form import normalise
+from roa_cli.core.system.normal_form import normalise
 
 ROOT = Path(__file__).parents[1]
 PLANT = """\

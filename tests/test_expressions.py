@@ -6,7 +6,7 @@ import sympy
 from flint import fmpq
 
 from roa_cli import InputError, parse_problem
-from roa_cli.polynomials.exact import rational
+from roa_cli.core.polynomials.exact import rational
 
 
 def read(expression, states="{x: [-1, 1], y: [-1, 1]}"):

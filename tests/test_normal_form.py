@@ -6,9 +6,9 @@ from flint import fmpq
 from helpers import PLANT, box_points, system_of
 
 from roa_cli import RoaError
-from roa_cli.polynomials.chebyshev import Stack
-from roa_cli.system import ensemble, integration, sampling
-from roa_cli.system.normal_form import in_frame
+from roa_cli.core.polynomials.chebyshev import Stack
+from roa_cli.core.system.normal_form import in_frame
+from roa_cli.simulation import ensemble, quadrature, sampling
 
 STABLE = "dynamics: {x: -x, y: -y}\ntarget: [(x - 0.1)^2 + (y - 0.1)^2 < 0.0025]\n"
 SHAPES = {  # the area, the integral of x^2, and whether they have a closed form
@@ -26,7 +26,7 @@ SHAPES = {  # the area, the integral of x^2, and whether they have a closed form
 @pytest.mark.parametrize("text", SHAPES)
 def test_enclosures_and_integrals(text):
     system, (area, moment, closed) = system_of(f"{text}\n{STABLE}"), SHAPES[text]
-    measure = integration.lebesgue(system, 4)
+    measure = quadrature.lebesgue(system, 4)
     x = system.frame.to_user(measure.points)[:, 0]
     tolerance = 1e-8 if closed else 2e-3
     assert measure.weights.sum() == pytest.approx(area, rel=tolerance)
@@ -42,7 +42,7 @@ def test_ball_rule_and_samples_in_many_dimensions(n):
     system = system_of(
         f"states: [{', '.join(names)}]\ndynamics: {{{dynamics}}}\nconstraints: {square} < 1\ntarget: {square} < 0.5"
     )
-    measure, sample = integration.lebesgue(system, 2), sampling.state_sample(system, 2**16)
+    measure, sample = quadrature.lebesgue(system, 2), sampling.state_sample(system, 2**16)
     assert measure.weights @ measure.points[:, -1] ** 2 == pytest.approx(sampling.ball_volume(n) / (n + 2))
     volume = sample.volume(system.in_target(sample.points))
     assert abs(volume.value - sampling.ball_volume(n) * 0.5 ** (n / 2)) < 5 * volume.error + 1e-4

@@ -14,7 +14,7 @@ from helpers import CUBIC, PENDULUM, ROOT, box_points, roa, solved, write
 
 from roa_cli import load_result, save_result
 from roa_cli.cli import main
-from roa_cli.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.chebyshev import Series
 
 HOSTILE = 'name: "$\\\\frac{ */ \\"\\"\\" \\n import os #"\n' + CUBIC.replace("x", "θ")
 THREE = """

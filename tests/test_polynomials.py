@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from roa_cli.polynomials import averages, shapes, symmetry
-from roa_cli.polynomials.chebyshev import Basis, Series, products
-from roa_cli.polynomials.covering import UNIT, uncovered_point, upper_bound
-from roa_cli.polynomials.domain import Arc, Domain
-from roa_cli.polynomials.exact import rational, ring, sqrt_above
+from roa_cli.core.polynomials import averages, shapes
+from roa_cli.core.polynomials.chebyshev import Basis, Series, products
+from roa_cli.core.polynomials.covering import UNIT, uncovered_point, upper_bound
+from roa_cli.core.polynomials.domain import Arc, Domain
+from roa_cli.core.polynomials.exact import rational, ring, sqrt_above
+from roa_cli.sos import symmetry
 
 DOMAINS = {
     "interval": Domain(((0,),)),

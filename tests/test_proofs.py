@@ -18,16 +18,16 @@ from helpers import (
 )
 
 from roa_cli import load_result, save_result, verify
-from roa_cli.polynomials import symmetry
-from roa_cli.polynomials.chebyshev import Basis, Series
-from roa_cli.proof.squares import sum_of_squares
+from roa_cli.core.polynomials.chebyshev import Basis, Series
+from roa_cli.core.proof.solution import Solution, Square, Status
+from roa_cli.core.proof.squares import sum_of_squares
 from roa_cli.result import sets, storage
 from roa_cli.result.verification import check_result
 from roa_cli.search.pipeline import run_stages
 from roa_cli.search.workbench import Workbench
+from roa_cli.simulation import sampling
 from roa_cli.solvers.choice import Solver
-from roa_cli.sos.solution import Solution, Square, Status
-from roa_cli.system import sampling
+from roa_cli.sos import symmetry
 
 
 def scale(path, factor):

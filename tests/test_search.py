@@ -3,10 +3,10 @@ import pytest
 from helpers import CUBIC, PLANT, ROOT, assert_sound, integrator_field, roa, solved, within, write
 
 from roa_cli import load_result, parse_problem, save_result, solve
-from roa_cli.report.summary import summarise
+from roa_cli.core.system.normal_form import normalise
 from roa_cli.result.verification import check_result
 from roa_cli.search import improvement, linear, pipeline
-from roa_cli.system.normal_form import normalise
+from roa_cli.text.summary import summarise
 
 QUICK = "\neffort: quick"
 UNTUNED_CUBIC = CUBIC[: CUBIC.index("outer")]

@@ -7,20 +7,20 @@ import pytest
 from flint import fmpq
 from helpers import CUBIC, DOUBLE_INTEGRATOR, PENDULUM, PLANT, ROOT, roa, solved, system_of, write
 
-from roa_cli.polynomials.chebyshev import Series, positions
-from roa_cli.polynomials.domain import Domain
-from roa_cli.proof.repair import repair
+from roa_cli.core.polynomials.chebyshev import Series, positions
+from roa_cli.core.polynomials.domain import Domain
+from roa_cli.core.proof.program import Affine, Program, Region, Repair
+from roa_cli.core.proof.solution import Status
+from roa_cli.core.system.controller import Controller
+from roa_cli.simulation.quadrature import lebesgue
 from roa_cli.solvers import threads
 from roa_cli.solvers.choice import Solver
 from roa_cli.solvers.newton import NewtonSystem
 from roa_cli.sos import cost
 from roa_cli.sos.elimination import plan
-from roa_cli.sos.program import Affine, Program, Region, Repair
-from roa_cli.sos.solution import Status
+from roa_cli.sos.repair import repair
 from roa_cli.stages.inner import inner_program
 from roa_cli.stages.outer import outer_program
-from roa_cli.system.controller import Controller
-from roa_cli.system.integration import lebesgue
 
 VAN_DER_POL = (ROOT / "problems/van_der_pol_3d.yaml").read_text()
 TWO_INPUTS = (

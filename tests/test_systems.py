@@ -5,7 +5,7 @@ import pytest
 from helpers import CUBIC, PENDULUM, PLANT, assert_sound, box_points, integrator_field, solved, within
 
 from roa_cli import save_result, verify
-from roa_cli.report.summary import summarise
+from roa_cli.text.summary import summarise
 
 LOW = "outer: {order: 4, beta: 1}\ninner: {order: 4, beta: 0.01}\n"
 

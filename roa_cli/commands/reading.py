@@ -21,14 +21,14 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 @click.option("--settings", is_flag=True, help="Print the problem file with the chosen settings in it.")
 def show(result: Path, as_json: bool, settings: bool) -> None:
     """Print a result's volumes, relaxations and controller."""
-    from roa_cli.report.summary import summarise, summary_text
     from roa_cli.result.storage import load_result
+    from roa_cli.text.summary import summarise, summary_text
 
     if as_json and settings:
         raise InputError("--json and --settings exclude each other. Give one.")
     loaded = load_result(result)
     if settings:
-        from roa_cli.report.settings import settings_file
+        from roa_cli.text.settings import settings_file
 
         click.echo(settings_file(loaded), nl=False)
     else:
@@ -99,10 +99,10 @@ def simulate(
     as_json: bool,
 ) -> None:
     """Simulate the closed loop, and test the sets against it."""
-    from roa_cli.report import outcomes, states
-    from roa_cli.report.simulation import ClosedLoop
     from roa_cli.result.storage import load_result
-    from roa_cli.system.sampling import state_sample
+    from roa_cli.simulation.sampling import state_sample
+    from roa_cli.simulation.trajectories import ClosedLoop
+    from roa_cli.text import outcomes, states
 
     loaded = load_result(result)
     for source in (result, table):
@@ -132,7 +132,7 @@ def simulate(
 @click.option("--prefix", default="roa", show_default=True, help="What the C functions' names start with.")
 def export(result: Path, language: str, output: Path | None, prefix: str) -> None:
     """Write the controller and both sets as stand-alone code."""
-    from roa_cli.report.export import c_code, python_code
+    from roa_cli.export.code import c_code, python_code
     from roa_cli.result.storage import load_result
 
     loaded = load_result(result)
@@ -157,7 +157,7 @@ def compare(
     old: Path, new: Path, volume_tolerance: float, objective_tolerance: float, allow_better: bool, junit: Path | None
 ) -> None:
     """Compare two results, or two folders of them."""
-    from roa_cli.report import comparison
+    from roa_cli import comparison
 
     tolerances = comparison.Tolerances(volume_tolerance, objective_tolerance, allow_better)
     found = comparison.compare(old, new, tolerances)

@@ -55,11 +55,11 @@ def run(
 
 
 def _run_one(source: Path, output: str | None, solver: str, fresh: bool, quiet: bool) -> int:
-    from roa_cli.problem.reader import load_problem
-    from roa_cli.report.summary import summary_text
+    from roa_cli.core.problem.reader import load_problem
     from roa_cli.runner import single
     from roa_cli.runner.progress import shown_progress
     from roa_cli.solvers.choice import Solver
+    from roa_cli.text.summary import summary_text
 
     problem = load_problem(source)
     path = single.result_path(problem, output, several=False)
@@ -78,10 +78,10 @@ def _run_one(source: Path, output: str | None, solver: str, fresh: bool, quiet: 
 @solver_option
 def check(problems: tuple[Path, ...], solver: str) -> None:
     """Validate problems; print them as understood, with their sizes."""
-    from roa_cli.problem.reader import load_problem
-    from roa_cli.report.description import describe
+    from roa_cli.core.problem.reader import load_problem
+    from roa_cli.core.system.normal_form import normalise
     from roa_cli.search.memory import require_memory
-    from roa_cli.system.normal_form import normalise
+    from roa_cli.text.description import describe
 
     status = 0
     for k, source in enumerate(problems):
@@ -115,11 +115,11 @@ def init(file: Path) -> None:
 @click.option("--monomials", is_flag=True, help="Use monomials: sparser than Chebyshev products, but less accurate.")
 def sdpa(problem: Path, output: Path, monomials: bool) -> None:
     """Write a problem's relaxations in SDPA format, for other solvers."""
-    from roa_cli.problem.reader import load_problem
+    from roa_cli.core.problem.reader import load_problem
+    from roa_cli.core.system.normal_form import normalise
     from roa_cli.runner.programs import fixed_programs
     from roa_cli.search.memory import require_memory
     from roa_cli.solvers.sdpa import sdpa_lines
-    from roa_cli.system.normal_form import normalise
 
     system = normalise(load_problem(problem))
     require_memory(system, "sampled")

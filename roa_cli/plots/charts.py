@@ -10,7 +10,7 @@ from roa_cli.plots.regions import label_axes, outline
 from roa_cli.plots.view import EDGES, LABELS, View
 from roa_cli.result import sets
 from roa_cli.result.result import Result
-from roa_cli.system import sampling
+from roa_cli.simulation import sampling
 
 
 def draw_controller(figure: Figure, view: View) -> None:

@@ -7,13 +7,13 @@ from functools import reduce
 import numpy as np
 
 from roa_cli.arrays import Floats
+from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.errors import InputError
-from roa_cli.polynomials.chebyshev import Series
-from roa_cli.report import states
-from roa_cli.report.simulation import ClosedLoop
 from roa_cli.result.result import Result
 from roa_cli.search.linear import target_middle
-from roa_cli.system import sampling
+from roa_cli.simulation import sampling
+from roa_cli.simulation.trajectories import ClosedLoop
+from roa_cli.text import states
 
 COLOURS = {"state": "#f4f4f4", "outer": "#c6def1", "inner": "#5b9fd6", "target": "#f2a541"}
 EDGES = {"state": "#555555", "outer": "#5f9bc8", "inner": "#174a75", "target": "#8a5410"}

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import h5py
 
+from roa_cli.core.system.normal_form import System
 from roa_cli.files import write_atomically
 from roa_cli.result import groups, storage
 from roa_cli.result.relaxation import Relaxation
-from roa_cli.system.normal_form import System
 
 
 class Checkpoints:

@@ -6,10 +6,10 @@ import h5py
 import numpy as np
 from flint import fmpq
 
-from roa_cli.polynomials.chebyshev import Series, total
+from roa_cli.core.polynomials.chebyshev import Series, total
+from roa_cli.core.proof.solution import Solution, Square, Status
+from roa_cli.core.system.normal_form import System
 from roa_cli.result.relaxation import Relaxation
-from roa_cli.sos.solution import Solution, Square, Status
-from roa_cli.system.normal_form import System
 
 _SOLUTION_NUMBERS = ("objective", "dual_objective", "iterations", "build_seconds", "solve_seconds")
 

@@ -6,15 +6,15 @@ from typing import Any
 
 from flint import fmpq
 
-from roa_cli.polynomials.chebyshev import Series, total
-from roa_cli.sos.program import Program
-from roa_cli.sos.solution import Solution, Status
+from roa_cli.core.polynomials.chebyshev import Series, total
+from roa_cli.core.proof.program import Program
+from roa_cli.core.proof.solution import Solution, Status
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.stages.bounds import range_program
 from roa_cli.stages.inner import inner_program
 from roa_cli.stages.invariance import invariance_program
 from roa_cli.stages.outer import outer_program
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
 
 STAGES = ("outer", "controller", "inner", "invariance")
 

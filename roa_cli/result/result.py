@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from roa_cli.arrays import Booleans, Floats
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.errors import InputError, RoaError
-from roa_cli.polynomials.chebyshev import Series
 from roa_cli.result import sets
 from roa_cli.result.relaxation import Relaxation
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
-from roa_cli.system.sampling import Volume
+from roa_cli.simulation.sampling import Volume
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats
-from roa_cli.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.result.relaxation import Relaxation
 
 ROUNDING = 1e-13  # of the sum of the coefficients' sizes

@@ -10,16 +10,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.problem.reader import parse_problem
+from roa_cli.core.system.frame import Frame
+from roa_cli.core.system.normal_form import in_frame
 from roa_cli.errors import InputError
 from roa_cli.files import write_atomically
-from roa_cli.polynomials.chebyshev import Series
-from roa_cli.problem.reader import parse_problem
 from roa_cli.result import groups
 from roa_cli.result.relaxation import STAGES
 from roa_cli.result.result import Result
-from roa_cli.system.frame import Frame
-from roa_cli.system.normal_form import in_frame
-from roa_cli.system.sampling import Volume
+from roa_cli.simulation.sampling import Volume
 
 FORMAT_VERSION = 1
 VERSION_KEYS = ("program_version", "source_digest", "solver", "solver_version")

@@ -8,13 +8,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from roa_cli.core.polynomials.exact import rational
+from roa_cli.core.proof.checker import failures
+from roa_cli.core.system.controller import Controller
 from roa_cli.errors import InputError, RoaError
-from roa_cli.polynomials.exact import rational
-from roa_cli.proof.checker import failures
 from roa_cli.result import storage
 from roa_cli.result.relaxation import STAGES, Relaxation
 from roa_cli.result.result import Result
-from roa_cli.system.controller import Controller
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from roa_cli.result import sets
 from roa_cli.result.result import Result
-from roa_cli.system import ensemble, integration, sampling
-from roa_cli.system.sampling import Volume
+from roa_cli.simulation import ensemble, quadrature, sampling
+from roa_cli.simulation.sampling import Volume
 
 POINTS = 2**17
 SIMULATED = 2000
@@ -19,7 +19,7 @@ def measure_volumes(result: Result) -> dict[str, Volume]:
     system = result.system
     sample, zoomed = sampling.state_sample(system, POINTS), sampling.target_sample(system, POINTS // 4)
     state, target = sample.volume(np.ones(len(sample.points), bool)), zoomed.volume(np.ones(len(zoomed.points), bool))
-    if rule := integration.exact_rule(system, 0):
+    if rule := quadrature.exact_rule(system, 0):
         state = Volume(float(rule[1].sum()) * system.unit_volume, 0.0)
     z, beyond = system.domain.lift(sample.points), ~system.in_target(sample.points)
     inner, outer = (

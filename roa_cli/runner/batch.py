@@ -10,13 +10,13 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
+from roa_cli.core.problem.model import Problem
+from roa_cli.core.problem.reader import load_problem
 from roa_cli.errors import InputError
-from roa_cli.problem.model import Problem
-from roa_cli.problem.reader import load_problem
-from roa_cli.report.summary import Summary, summarise, table
 from roa_cli.result.storage import load_result
 from roa_cli.runner import single
 from roa_cli.solvers.choice import Solver
+from roa_cli.text.summary import Summary, summarise, table
 
 
 @dataclass(frozen=True, eq=False)

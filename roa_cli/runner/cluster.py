@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterator
 from uuid import uuid4
 
+from roa_cli.core.problem.reader import parse_problem
 from roa_cli.errors import InputError, RoaError
 from roa_cli.files import write_atomically
-from roa_cli.problem.reader import parse_problem
 from roa_cli.result.storage import to_bytes
 from roa_cli.runner.batch import Job, Outcome, outcome_of
 from roa_cli.runner.single import solve

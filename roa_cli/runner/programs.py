@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from itertools import product
 
+from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.errors import RoaError
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search.controllers import ControllerSearch
 from roa_cli.search.outer import OuterSearch
 from roa_cli.search.workbench import Workbench
-from roa_cli.sos.program import Measure, Program
-from roa_cli.system.controller import Controller
-from roa_cli.system.integration import lebesgue
-from roa_cli.system.normal_form import System
+from roa_cli.simulation.quadrature import lebesgue
 
 
 def fixed_programs(system: System) -> Iterator[tuple[str, Program, Measure]]:

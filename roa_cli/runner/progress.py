@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from roa_cli.report.summary import progress_line
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search.workbench import Progress
+from roa_cli.text.summary import progress_line
 
 
 @dataclass

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import h5py
 
+from roa_cli.core.problem.model import Problem
+from roa_cli.core.system.normal_form import normalise
 from roa_cli.errors import InputError, RoaError
-from roa_cli.problem.model import Problem
 from roa_cli.result import storage
 from roa_cli.result.checkpoints import Checkpoints
 from roa_cli.result.result import Result
 from roa_cli.search.pipeline import run_stages
 from roa_cli.search.workbench import Progress, Workbench, versions
 from roa_cli.solvers.choice import Solver
-from roa_cli.system.normal_form import normalise
 
 
 def solve(problem: Problem, solver: str = "sampled") -> Result:

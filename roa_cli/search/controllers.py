@@ -8,15 +8,15 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Floats
-from roa_cli.polynomials.exact import degree
+from roa_cli.core.polynomials.exact import degree
+from roa_cli.core.proof.program import Measure
+from roa_cli.core.system.controller import Controller, clipped
+from roa_cli.core.system.frame import Coordinates
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search import extraction, improvement, linear
 from roa_cli.search.outer import OuterSearch
 from roa_cli.search.workbench import Workbench
-from roa_cli.sos.program import Measure
-from roa_cli.system import ensemble, integration, sampling
-from roa_cli.system.controller import Controller, clipped
-from roa_cli.system.frame import Coordinates
+from roa_cli.simulation import ensemble, quadrature, sampling
 
 INPUT_COSTS = (0.1, 1.0, 0.02, 10.0)
 STARTS = 1000
@@ -125,7 +125,7 @@ class ControllerSearch:
             found = extraction.clipped_relaxation(laws, "exact")
         else:
             laws = extraction.densities(self.system, source.moments, source.order)
-            measure = integration.lebesgue(self.system, 2 * max(law_degree, source.order))
+            measure = quadrature.lebesgue(self.system, 2 * max(law_degree, source.order))
             wanted = np.column_stack([law(measure.points) for law in laws])
             found = extraction.project(self.bench, wanted, measure, law_degree, saturate, "projected")
         return replace(found, order=source.order, betas=source.betas, moments=source.moments)

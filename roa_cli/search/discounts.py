@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from flint import fmpq
 
-from roa_cli.polynomials.chebyshev import Series
-from roa_cli.polynomials.exact import degree, rational, rounded
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import degree, rational, rounded
+from roa_cli.core.system.controller import Controller
 from roa_cli.search import fitting, linear
 from roa_cli.search.probe import Probe
 from roa_cli.search.workbench import Workbench
+from roa_cli.simulation import quadrature
 from roa_cli.stages import growth
 from roa_cli.stages.inner import headroom
-from roa_cli.system import integration
-from roa_cli.system.controller import Controller
 
 AMBITIONS = (1.0, 0.5, 0.25)  # the shares of the simulated region, soonest to arrive first, that a fit aims at
 BACK_OFF = (1.0, 0.3, 0.1, 0.02)
@@ -63,7 +63,7 @@ class Discounts:
         level = 0.7 * energy(probe.z)[~probe.in_target & ~(probe.reached & falling)].min(initial=energy(probe.z).max())
         if level <= 1e-12:
             return None
-        pair, measure = None, integration.lebesgue(system, self.degree(order))
+        pair, measure = None, quadrature.lebesgue(system, self.degree(order))
         for shrink in BACK_OFF:  # in many dimensions the samples miss where it rises
             v = function / rounded(level * shrink, 3) - 1
             program = growth.margin_program(system, self.controller, self.degree(order), self.beta, v)

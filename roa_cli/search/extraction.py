@@ -10,18 +10,18 @@ from flint import fmpq
 from scipy.linalg import lstsq, qr
 
 from roa_cli.arrays import Floats
-from roa_cli.polynomials.chebyshev import Series, Stack, positions, products
-from roa_cli.polynomials.exact import Exact, combination, degree
-from roa_cli.proof.checker import residual_bound
+from roa_cli.core.polynomials.chebyshev import Series, Stack, positions, products
+from roa_cli.core.polynomials.exact import Exact, combination, degree
+from roa_cli.core.proof.checker import residual_bound
+from roa_cli.core.proof.program import Fit, Measure
+from roa_cli.core.proof.solution import Solution, Status
+from roa_cli.core.system.controller import Controller, law_exponents
+from roa_cli.core.system.frame import Coordinates
+from roa_cli.core.system.normal_form import System
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search.workbench import Workbench, prove
-from roa_cli.sos.program import Fit, Measure
-from roa_cli.sos.solution import Solution, Status
 from roa_cli.stages.bounds import projection_program
-from roa_cli.system import monomials
-from roa_cli.system.controller import Controller, law_exponents
-from roa_cli.system.frame import Coordinates
-from roa_cli.system.normal_form import System
+from roa_cli.text import monomials
 
 RANK_CUTOFF = 1e-9  # of the moment matrix's largest eigenvalue; solvers give the moments no better
 NEGLIGIBLE_WEIGHT = 1e-7

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve, qr, solve_triangular
 
 from roa_cli.arrays import Booleans, Floats
-from roa_cli.polynomials import symmetry
-from roa_cli.polynomials.chebyshev import Basis, Series
+from roa_cli.core.polynomials.chebyshev import Basis, Series
+from roa_cli.core.system.normal_form import System
 from roa_cli.search import linear
 from roa_cli.search.probe import Probe
-from roa_cli.system.normal_form import System
+from roa_cli.sos import symmetry
 
 MARGIN = 0.01  # in units of v
 FALL = 0.02  # by which v must fall, beyond what is needed, along a long path

@@ -3,12 +3,12 @@
 import numpy as np
 
 from roa_cli.arrays import Floats, Integers
-from roa_cli.polynomials.chebyshev import Basis, Series, aligned, total
+from roa_cli.core.polynomials.chebyshev import Basis, Series, aligned, total
+from roa_cli.core.system.controller import Controller, law_exponents
+from roa_cli.core.system.normal_form import System
 from roa_cli.search import linear
 from roa_cli.search.workbench import Workbench
-from roa_cli.system import ensemble
-from roa_cli.system.controller import Controller, law_exponents
-from roa_cli.system.normal_form import System
+from roa_cli.simulation import ensemble
 
 POPULATION, ELITE = 32, 6
 STARTS = 250

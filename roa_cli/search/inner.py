@@ -5,16 +5,16 @@ from functools import cached_property
 
 from flint import fmpq
 
-from roa_cli.polynomials.chebyshev import Series
-from roa_cli.polynomials.exact import rounded
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import rounded
+from roa_cli.core.proof.program import Program
+from roa_cli.core.system.controller import Controller
 from roa_cli.result import sets
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search import fitting
 from roa_cli.search.discounts import Discounts, Pair
 from roa_cli.search.probe import Probe, probe
 from roa_cli.search.workbench import Workbench
-from roa_cli.sos.program import Program
-from roa_cli.system.controller import Controller
 
 MAX_ORDER = 10
 PAPER_DISCOUNTS = (100, 10, 1)  # in units of the least

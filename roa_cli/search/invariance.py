@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from roa_cli.polynomials.chebyshev import Series
-from roa_cli.polynomials.exact import degree
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import degree
+from roa_cli.core.system.controller import Controller
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search import linear
 from roa_cli.search.workbench import Workbench
-from roa_cli.system.controller import Controller
 
 MAX_SECONDS = 30
 

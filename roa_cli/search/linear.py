@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 from roa_cli.arrays import Floats
-from roa_cli.polynomials.chebyshev import Series
-from roa_cli.polynomials.exact import Exact, combination, rational, remainder
-from roa_cli.system import ensemble
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import Exact, combination, rational, remainder
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
+from roa_cli.simulation import ensemble
 
 PURSUIT_GAINS = (1.5, 4.0)
 Function = Callable[[Floats], Floats]

@@ -8,11 +8,11 @@ import numpy as np
 import psutil
 from flint import fmpq
 
-from roa_cli.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.system.controller import Controller, clipped, law_exponents
+from roa_cli.core.system.normal_form import System
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.sos.cost import Cost, estimate
-from roa_cli.system.controller import Controller, clipped, law_exponents
-from roa_cli.system.normal_form import System
 
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

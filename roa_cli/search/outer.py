@@ -5,13 +5,13 @@ from itertools import product
 from flint import fmpq
 
 from roa_cli.arrays import Booleans, Floats
-from roa_cli.polynomials.exact import rounded
+from roa_cli.core.polynomials.exact import rounded
+from roa_cli.core.system.controller import Controller
 from roa_cli.result import sets
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.search.traps import find_traps
 from roa_cli.search.workbench import Workbench
-from roa_cli.system import sampling
-from roa_cli.system.controller import Controller
+from roa_cli.simulation import sampling
 
 SCOUT_ORDER = 5
 MAX_ORDER = 14

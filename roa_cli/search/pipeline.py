@@ -1,5 +1,6 @@
 """Outer, controller, inner. Each level of effort continues from the one below, so more is never worse."""
 
+from roa_cli.core.system.controller import Controller
 from roa_cli.result import sets
 from roa_cli.result.relaxation import Relaxation
 from roa_cli.result.result import Result
@@ -10,8 +11,7 @@ from roa_cli.search.inner import InnerSearch
 from roa_cli.search.invariance import prove_invariance
 from roa_cli.search.outer import OuterSearch
 from roa_cli.search.workbench import Workbench, versions
-from roa_cli.system import sampling
-from roa_cli.system.controller import Controller
+from roa_cli.simulation import sampling
 
 BUDGETS = {"quick": 8.0, "normal": 80.0, "thorough": 700.0}  # estimated seconds that each level adds
 OUTER_SHARE, CONTROLLER_SHARE, TRIAL_SHARE = 0.35, 0.2, 0.2

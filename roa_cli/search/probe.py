@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats
-from roa_cli.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.proof.program import Measure
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.result import sets
 from roa_cli.search import linear
 from roa_cli.search.workbench import Workbench
-from roa_cli.sos.program import Measure
-from roa_cli.system import ensemble, sampling
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
+from roa_cli.simulation import ensemble, sampling
 
 STEPS = 1500
 SPARE = 8

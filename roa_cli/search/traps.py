@@ -5,18 +5,18 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from roa_cli.arrays import Floats
-from roa_cli.polynomials import symmetry
-from roa_cli.polynomials.chebyshev import Basis, Series
-from roa_cli.polynomials.exact import Exact, rational, remainder, rounded
-from roa_cli.proof.repair import repair
+from roa_cli.core.polynomials.chebyshev import Basis, Series
+from roa_cli.core.polynomials.exact import Exact, rational, remainder, rounded
+from roa_cli.core.proof.program import Program
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.result import sets
 from roa_cli.search import linear
 from roa_cli.search.workbench import Workbench
-from roa_cli.sos.program import Program
+from roa_cli.simulation import ensemble, quadrature, sampling
+from roa_cli.sos import symmetry
+from roa_cli.sos.repair import repair
 from roa_cli.stages.outer import TRAP_SHELL, barrier_program, require_trap
-from roa_cli.system import ensemble, integration, sampling
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
 
 MAX_TRAPS = 4
 SMALLEST = 0.03  # of the domain's half-width
@@ -97,7 +97,7 @@ def _barriers(bench: Workbench, ends: Floats) -> Iterator[Series]:
         program = barrier_program(system, order, discount)
         if bench.seconds(program) > BARRIER_SECONDS:
             return
-        found = bench.solve(program, integration.lebesgue(system, 2 * order), 1e-6).polynomials
+        found = bench.solve(program, quadrature.lebesgue(system, 2 * order), 1e-6).polynomials
         if found and (margin := found["margin"].coefficients[0]) > LEAST_MARGIN:
             yield found["b"].scaled(max(1.0, -2 * float(TRAP_SHELL) * lowest / margin))  # keeps the shell in the margin
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from roa_cli.proof.repair import repair
+from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.proof.solution import Solution
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.result.checkpoints import Checkpoints
 from roa_cli.result.relaxation import Relaxation, measures
+from roa_cli.simulation import ensemble, quadrature
 from roa_cli.solvers.choice import Solver
 from roa_cli.sos import cost
-from roa_cli.sos.program import Measure, Program
-from roa_cli.sos.solution import Solution
-from roa_cli.system import ensemble, integration
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
+from roa_cli.sos.repair import repair
 from roa_cli.version import VERSION
 
 SEARCH_BYTES = 6 * 2**30  # the search never chooses a larger program
@@ -84,7 +84,7 @@ class Workbench:
         if saved is None:
             self.progress.working(f"{relaxation.stage}, order {relaxation.order}")
             if measure is None and program.objective:
-                measure = integration.lebesgue(self.system, 2 * relaxation.order)
+                measure = quadrature.lebesgue(self.system, 2 * relaxation.order)
             relaxation.solver, relaxation.solution = self.solver.name, self.solver.solve(program, measure)
             relaxation.moments = measures(program, relaxation.solution, float(self.system.frame.rate))
             prove(relaxation, program)

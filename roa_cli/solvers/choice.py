@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from importlib import metadata
 
+from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.proof.solution import Solution
 from roa_cli.errors import InputError
-from roa_cli.sos.program import Measure, Program
-from roa_cli.sos.solution import Solution
 from roa_cli.version import SOLVERS, VERSION
 
 TOLERANCE = 1e-6

@@ -15,12 +15,12 @@ import picos
 from scipy.sparse import coo_array
 
 from roa_cli.arrays import Floats
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.proof.solution import Solution, Square, Status
 from roa_cli.errors import InputError
-from roa_cli.polynomials.chebyshev import Series
 from roa_cli.sos import layout
 from roa_cli.sos.coefficients import Lowering
-from roa_cli.sos.program import Measure, Program
-from roa_cli.sos.solution import Solution, Square, Status
 
 OPTIMAL_GAP, REDUCED_GAP = 1e-5, 1e-3
 OPTIONS = {"cvxopt_kktsolver": "qr"}  # PICOS's default falls back on a dense LDL, which takes 30 times as long

@@ -13,11 +13,11 @@ from operator import iadd
 import numpy as np
 
 from roa_cli.arrays import Floats
+from roa_cli.core.proof.solution import Status
 from roa_cli.solvers.cone import Cone
 from roa_cli.solvers.newton import NewtonSystem
 from roa_cli.solvers.threads import Threads
 from roa_cli.sos.elimination import Block, plan
-from roa_cli.sos.solution import Status
 
 REPAIR_GROWTH = 10.0  # how much larger a residual is between the nodes than at them
 REDUCED_ACCURACY = 1e-3

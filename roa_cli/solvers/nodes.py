@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from roa_cli.arrays import Floats
-from roa_cli.polynomials.chebyshev import Basis
-from roa_cli.polynomials.domain import Arc, Ball, Domain
-from roa_cli.polynomials.symmetry import Group, classes
+from roa_cli.core.polynomials.chebyshev import Basis
+from roa_cli.core.polynomials.domain import Arc, Ball, Domain
+from roa_cli.sos.symmetry import Group, classes
 
 
 @lru_cache(maxsize=128)

@@ -7,17 +7,17 @@ import numpy as np
 from scipy.linalg import blas, qr, solve_triangular
 
 from roa_cli.arrays import Floats, Integers
-from roa_cli.polynomials.chebyshev import Basis, Series
-from roa_cli.polynomials.domain import Domain
-from roa_cli.polynomials.symmetry import Group, classes
+from roa_cli.core.polynomials.chebyshev import Basis, Series
+from roa_cli.core.polynomials.domain import Domain
+from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.proof.solution import Solution, Square
 from roa_cli.solvers.allocator import keep_freed_memory
 from roa_cli.solvers.interior_point import InteriorPoint, NodalIdentity
 from roa_cli.solvers.nodes import unisolvent_nodes
 from roa_cli.solvers.threads import threads_for
 from roa_cli.sos import layout, presolve
 from roa_cli.sos.layout import Identity
-from roa_cli.sos.program import Measure, Program
-from roa_cli.sos.solution import Solution, Square
+from roa_cli.sos.symmetry import Group, classes
 
 GramBasis = tuple[int, Integers, Floats]  # generator, exponents, and the triangle that makes them orthonormal
 

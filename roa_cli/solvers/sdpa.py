@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import coo_array
 
+from roa_cli.core.proof.program import Measure, Program
 from roa_cli.sos.coefficients import Lowering
-from roa_cli.sos.program import Measure, Program
 
 
 def sdpa_lines(program: Program, measure: Measure | None, monomials: bool = False) -> Iterator[str]:

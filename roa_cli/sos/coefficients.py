@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from roa_cli.arrays import Floats, Integers
-from roa_cli.polynomials.chebyshev import Series, positions, products
-from roa_cli.polynomials.exact import Exact, remainder, terms
+from roa_cli.core.polynomials.chebyshev import Series, positions, products
+from roa_cli.core.polynomials.exact import Exact, remainder, terms
+from roa_cli.core.proof.program import Measure, Program
 from roa_cli.sos import layout
 from roa_cli.sos.layout import Identity
-from roa_cli.sos.program import Measure, Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from roa_cli.polynomials.symmetry import class_sizes
+from roa_cli.core.proof.program import Program
 from roa_cli.sos import layout, presolve
 from roa_cli.sos.elimination import Block, plan
-from roa_cli.sos.program import Program
+from roa_cli.sos.symmetry import class_sizes
 
 ITERATIONS = 20
 FLOPS_PER_SECOND = 3.5e10

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from roa_cli.arrays import Floats, Integers
-from roa_cli.polynomials import symmetry
-from roa_cli.polynomials.chebyshev import Basis, Series, aligned
-from roa_cli.polynomials.domain import Domain
-from roa_cli.polynomials.exact import Exact, degree, mirrored, parity
-from roa_cli.polynomials.symmetry import Group
-from roa_cli.sos.program import Inequality, Measure, Program
-from roa_cli.sos.solution import Solution, Square
+from roa_cli.core.polynomials.chebyshev import Basis, Series, aligned
+from roa_cli.core.polynomials.domain import Domain
+from roa_cli.core.polynomials.exact import Exact, degree, mirrored, parity
+from roa_cli.core.proof.program import Inequality, Measure, Program
+from roa_cli.core.proof.solution import Solution, Square
+from roa_cli.sos import symmetry
+from roa_cli.sos.symmetry import Group
 
 
 @dataclass(eq=False)

@@ -6,10 +6,10 @@ and an unknown, and leaves the optimum where it is.
 
 from dataclasses import dataclass, replace
 
-from roa_cli.polynomials.chebyshev import Series, total
-from roa_cli.polynomials.exact import remainder
-from roa_cli.sos.program import Affine, Program
-from roa_cli.sos.solution import Solution
+from roa_cli.core.polynomials.chebyshev import Series, total
+from roa_cli.core.polynomials.exact import remainder
+from roa_cli.core.proof.program import Affine, Program
+from roa_cli.core.proof.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from roa_cli.polynomials.exact import Exact, degree
-from roa_cli.sos.program import Affine, Fit, Program
-from roa_cli.system.normal_form import System
+from roa_cli.core.polynomials.exact import Exact, degree
+from roa_cli.core.proof.program import Affine, Fit, Program
+from roa_cli.core.system.normal_form import System
 
 MARGIN = 1e-6
 

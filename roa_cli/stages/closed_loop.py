@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import product
 
-from roa_cli.polynomials.exact import Exact
-from roa_cli.sos.program import Affine, Program, Region, Repair
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
+from roa_cli.core.polynomials.exact import Exact
+from roa_cli.core.proof.program import Affine, Program, Region, Repair
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 
 MAX_EXACT_INPUTS = 2  # clipped inputs up to which each of the 3^m combinations gets its own inequality
 Piece = tuple[str, Exact, tuple[Exact, ...]]  # a label, the input's value, and the generators of where it has it

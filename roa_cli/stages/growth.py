@@ -2,12 +2,12 @@
 
 from flint import fmpq
 
-from roa_cli.polynomials.exact import Exact
-from roa_cli.sos.program import Affine, Program
+from roa_cli.core.polynomials.exact import Exact
+from roa_cli.core.proof.program import Affine, Program
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.stages.closed_loop import require_derivative_below
 from roa_cli.stages.inner import headroom, minimise_cover
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
 
 SIZE_PENALTY = fmpq(1, 10**4)
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from roa_cli.polynomials.exact import Exact
-from roa_cli.sos.program import Affine, Program, Repair
+from roa_cli.core.polynomials.exact import Exact
+from roa_cli.core.proof.program import Affine, Program, Repair
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.stages.closed_loop import require_derivative_below
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
 
 MARGIN = 0.5  # of the headroom
 MAX_HEADROOM = fmpq(1, 250)

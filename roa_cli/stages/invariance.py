@@ -1,10 +1,10 @@
 """The paper's two corollaries: the inner set is invariant if no state can leave it across the target's edge."""
 
-from roa_cli.polynomials.exact import Exact, degree
-from roa_cli.sos.program import Affine, Program
+from roa_cli.core.polynomials.exact import Exact, degree
+from roa_cli.core.proof.program import Affine, Program
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
 from roa_cli.stages.closed_loop import require_derivative_below
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
 
 MARGIN = 1e-7
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from roa_cli.polynomials import symmetry
-from roa_cli.polynomials.exact import Exact, degree, parity
-from roa_cli.sos.program import Affine, Program, Region, Repair
-from roa_cli.system.controller import Controller
-from roa_cli.system.normal_form import System
+from roa_cli.core.polynomials.exact import Exact, degree, parity
+from roa_cli.core.proof.program import Affine, Program, Region, Repair
+from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.normal_form import System
+from roa_cli.sos import symmetry
 
 TRAP_SHELL = fmpq(1, 5)  # the flow is inward where -TRAP_SHELL <= b <= 0
 MARGIN = 1e-5

@@ -1,0 +1,142 @@
+"""Comparing results with a baseline. Either side may be result files or the JSON that `roa show --json` prints."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from roa_cli.core.problem.text import read_text
+from roa_cli.errors import InputError
+from roa_cli.result.storage import load_result
+from roa_cli.text.summary import Summary, summarise
+
+BETTER_IF_LARGER = {"state": None, "target": None, "inner": True, "outer": False}
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Both are relative."""
+
+    volume: float = 0.01
+    objective: float = 1e-3
+    allow_better: bool = False
+
+
+@dataclass(frozen=True)
+class Change:
+    text: str
+    better: bool | None = False  # None: different, neither better nor worse
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    changes: list[Change]
+    passed: bool
+
+
+def compare(old: Path, new: Path, tolerances: Tolerances) -> list[Comparison]:
+    if old.is_dir() != new.is_dir() and old.exists() and new.exists():
+        raise InputError(f"{old} and {new}: give two results or two folders, not one of each.")
+    before, after = (
+        (_folder(old), _folder(new)) if old.is_dir() and new.is_dir() else ({new.stem: old}, {new.stem: new})
+    )
+    if not before:
+        raise InputError(f"{old}: holds no .h5 or .json result. Give the baseline's folder first.")
+    found = []
+    for name in sorted(before | after):
+        if name not in before:
+            found.append(Comparison(name, [Change("not in the baseline", None)], True))
+            continue
+        try:
+            changes = (
+                [*_changes(_load(before[name]), _load(after[name]), tolerances)]
+                if name in after
+                else [Change("the result is missing")]
+            )
+        except InputError as error:
+            if not (old.is_dir() and new.is_dir()):
+                raise
+            changes = [Change(str(error))]
+        found.append(Comparison(name, changes, all(each.better and tolerances.allow_better for each in changes)))
+    return found
+
+
+def comparison_text(comparisons: list[Comparison], tolerances: Tolerances) -> str:
+    lines = []
+    for each in comparisons:
+        lines += [f"{each.name}: {'ok' if each.passed else 'MOVED'}", *(f"  {_described(c)}" for c in each.changes)]
+    passed = sum(each.passed for each in comparisons)
+    limits = f"volumes within {tolerances.volume:g} and objectives within {tolerances.objective:g}, relative"
+    return "\n".join([*lines, f"{passed} of {len(comparisons)} pass: {limits}, and the same proofs."])
+
+
+def junit_xml(comparisons: list[Comparison]) -> bytes:
+    failed = sum(not each.passed for each in comparisons)
+    suite = ElementTree.Element(
+        "testsuite", name="roa compare", tests=str(len(comparisons)), failures=str(failed), errors="0"
+    )
+    for each in comparisons:
+        case = ElementTree.SubElement(suite, "testcase", classname="roa", name=each.name)
+        if not each.passed:
+            failure = ElementTree.SubElement(case, "failure", message=_described(each.changes[0]))
+            failure.text = "\n".join(map(_described, each.changes))
+    return ElementTree.tostring(suite, encoding="utf-8", xml_declaration=True)
+
+
+def _described(change: Change) -> str:
+    return change.text + {True: " (better)", False: " (worse)", None: ""}[change.better]
+
+
+def _folder(path: Path) -> dict[str, Path]:
+    return {file.stem: file for pattern in ("*.json", "*.h5") for file in sorted(path.glob(pattern))}
+
+
+def _load(path: Path) -> Summary:
+    if path.suffix != ".json":
+        return summarise(load_result(path))
+    try:
+        summary = json.loads(read_text(path))
+        list(_changes(summary, summary, Tolerances()))  # touches every field that is compared
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path}: not a summary of a result. Write one with `roa show R.h5 --json`.") from None
+    return summary
+
+
+def _changes(old: Summary, new: Summary, tolerances: Tolerances) -> Iterator[Change]:
+    for name, larger in BETTER_IF_LARGER.items():
+        a, b = old["volumes"][name], new["volumes"][name]
+        if not abs(b - a) <= tolerances.volume * abs(a):
+            yield Change(_moved(f"the {name} volume", a, b), None if larger is None else (b > a) == larger)
+    if old["invariant"] != new["invariant"]:
+        yield Change(f"invariance is {'now' if new['invariant'] else 'no longer'} proved", new["invariant"])
+    yield from (Change(failure) for failure in new["failures"] if failure not in old["failures"])
+    if old["searched"] or new["searched"]:  # a search may take another path to the same sets
+        return
+    before, after = _by_label(old), _by_label(new)
+    yield from (Change(f"{label} is missing", None) for label in before if label not in after)
+    for label in (label for label in before if label in after):
+        if before[label]["proved"] != after[label]["proved"]:
+            yield Change(
+                f"{label} is {'now' if after[label]['proved'] else 'no longer'} proved", after[label]["proved"]
+            )
+        a, b = before[label]["objective"], after[label]["objective"]
+        floor = 1e-2 * (1 if label.startswith("controller") else old["volumes"]["state"])  # an objective may be 0
+        if None not in (a, b) and abs(b - a) > tolerances.objective * max(abs(a), floor):
+            yield Change(_moved(f"the objective of {label}", a, b), b < a)
+
+
+def _by_label(summary: Summary) -> dict[str, Summary]:
+    seen: Counter[str] = Counter()
+    found = {}
+    for row in summary["relaxations"]:
+        seen[label := f"{row['stage']}, order {row['order']}, beta {row['beta']}"] += 1
+        found[label + (f" ({seen[label]})" if seen[label] > 1 else "")] = row
+    return found
+
+
+def _moved(subject: str, old: float, new: float) -> str:
+    share = f" ({(new - old) / abs(old):+.2%})" if old else ""
+    return f"{subject} {'rose' if new > old else 'fell'} from {old:.6g} to {new:.6g}{share}"

@@ -1,0 +1,152 @@
+"""The grammar of expressions. Text becomes a tree and is never run.
+
+comparison = sum {("<" | ">") sum}      sum   = product {("+" | "-") product}
+product    = signed {("*" | "/") signed}  signed = {"+" | "-"} power
+power      = atom ["^" signed]            atom  = number | name | name "(" sum ")" | "(" sum ")"
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from flint import fmpq
+
+from roa_cli.core.problem.document import DECIMAL_COMMA, shortened
+
+MAX_NESTING = 50
+MAX_DIGITS = 100
+NAME = re.compile(r"[^\W\d]\w*")
+
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_PASTED = str.maketrans({**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("×·⋅∗", "*"), "÷": "/"})
+_SYNONYMS = {"**": "^", "<=": "<", "≤": "<", "⩽": "<", ">=": ">", "≥": ">", "⩾": ">", "==": "="}
+_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=]=|\S")
+
+
+class ExpressionError(ValueError):
+    """What is wrong with an expression, and the fix. The reader adds the place."""
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`+` and `*` with any number of operands, `^` with two, `-` and `/` (the reciprocal) or a function with one."""
+
+    operator: str
+    operands: "tuple[Tree, ...]"
+
+
+Tree = fmpq | str | Operation
+
+
+def plain(text: str) -> str:
+    """The text with typeset symbols as their ASCII forms, and look-alike letters as one."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda found: f"^({found[0].translate(_SUPERSCRIPTS)})", text)
+    return unicodedata.normalize("NFKC", text).translate(_PASTED)
+
+
+def parse_expression(text: str) -> Tree:
+    parser = _Parser(text)
+    tree = parser.sum()
+    parser.finish()
+    return tree
+
+
+def parse_inequalities(text: str) -> list[Tree]:
+    """The expressions that the text asks to be positive."""
+    parser = _Parser(text)
+    left, found = parser.sum(), list[Tree]()
+    while parser.next in ("<", ">"):
+        sign, right = parser.take(), parser.sum()
+        high, low = (right, left) if sign == "<" else (left, right)
+        found.append(Operation("+", (high, Operation("-", (low,)))))
+        left = right
+    if parser.next == "=":
+        raise ExpressionError("an equality has no volume. Write an inequality, such as -0.01 < x < 0.01.")
+    parser.finish()
+    return found or [left]
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.tokens = [_SYNONYMS.get(token, token) for token in _TOKEN.findall(plain(text))] + [""]
+        self.position = self.depth = 0
+
+    @property
+    def next(self) -> str:
+        return self.tokens[self.position]
+
+    def take(self) -> str:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def finish(self, closing: str = "") -> None:
+        token, before = shortened(self.next), shortened(self.tokens[self.position - 1])
+        if token == closing:
+            return
+        if not token:
+            raise ExpressionError("a '(' is never closed. Add the ')'.")
+        if token == ",":
+            raise ExpressionError(f"unexpected comma after '{before}'. {DECIMAL_COMMA}")
+        if token in ("and", "or", "&", "|"):
+            raise ExpressionError(f"'{token}' is not supported. List inequalities that must all hold, one an item.")
+        if token in ("deg", "°"):
+            raise ExpressionError(f"angles are in radians. Write {before}*pi/180.")
+        if token == "(" or token[0].isalnum():
+            raise ExpressionError(f"'{before}{token}' has no operator. For a product write {before}*{token}.")
+        raise ExpressionError(f"unexpected '{token}' after '{before}'. Expressions use + - * / ^ and round brackets.")
+
+    def sum(self) -> Tree:
+        operands = [self.product()]
+        while self.next in ("+", "-"):
+            operands.append(self.product() if self.take() == "+" else Operation("-", (self.product(),)))
+        return operands[0] if len(operands) == 1 else Operation("+", tuple(operands))
+
+    def product(self) -> Tree:
+        operands = [self.signed()]
+        while self.next in ("*", "/"):
+            operands.append(self.signed() if self.take() == "*" else Operation("/", (self.signed(),)))
+        return operands[0] if len(operands) == 1 else Operation("*", tuple(operands))
+
+    def signed(self) -> Tree:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise ExpressionError(f"nested deeper than the limit of {MAX_NESTING}. Name parts of it in `define`.")
+        negative = False
+        while self.next in ("+", "-"):
+            negative ^= self.take() == "-"
+        tree = self.atom()
+        if self.next == "^":
+            self.take()
+            tree = Operation("^", (tree, self.signed()))
+        self.depth -= 1
+        return Operation("-", (tree,)) if negative else tree
+
+    def atom(self) -> Tree:
+        token = self.take()
+        if token == "(":
+            return self.bracketed()
+        if NAME.fullmatch(token):
+            if self.next != "(":
+                return token
+            self.take()
+            return Operation(token, (self.bracketed(),))
+        if re.match(r"\.?[0-9]", token):
+            return _number(token)
+        found = f"'{token}'" if token else "the end"
+        raise ExpressionError(f"found {found} where a number, a name or '(' should be. Complete the expression.")
+
+    def bracketed(self) -> Tree:
+        tree = self.sum()
+        self.finish(")")
+        self.take()
+        return tree
+
+
+def _number(token: str) -> fmpq:
+    mantissa, _, exponent = token.lower().partition("e")
+    whole, _, decimals = mantissa.partition(".")
+    if len(token) > MAX_DIGITS or abs(int(exponent or 0)) > MAX_DIGITS:
+        raise ExpressionError(
+            f"{shortened(token)} is past the limit of {MAX_DIGITS} digits and powers of ten. Round or rescale it."
+        )
+    return int(whole + decimals) * fmpq(10) ** (int(exponent or 0) - len(decimals))

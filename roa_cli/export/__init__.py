@@ -1,0 +1,1 @@
+"""A result as stand-alone code."""

@@ -1,1 +1,0 @@
-"""What is made from a result: summaries, figures, simulations, code and comparisons."""

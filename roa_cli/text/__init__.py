@@ -1,0 +1,1 @@
+"""Problems, results and states as text."""

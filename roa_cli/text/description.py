@@ -1,0 +1,93 @@
+"""The problem as it was understood, and the size of its programs: what `roa check` prints."""
+
+import numpy as np
+
+from roa_cli.core.polynomials.exact import Exact, terms
+from roa_cli.core.problem.document import shortened
+from roa_cli.core.problem.model import Problem
+from roa_cli.core.system.normal_form import System
+from roa_cli.search import memory
+from roa_cli.text import monomials
+from roa_cli.text.summary import table
+
+LONGEST = 400
+OPEN_ORDER = "An order that is left out is shown as 1. The search goes higher, as far as `effort` and memory allow."
+
+
+def describe(system: System, solver: str) -> str:
+    problem, frame = system.problem, system.frame
+    lines = [problem.name, "", "states"]
+    for state, centre, scale, velocity in zip(
+        problem.states, frame.centres, frame.scales, problem.dynamics, strict=True
+    ):
+        extent = "an angle" if state.angle else f"within [{float(centre - scale):.6g}, {float(centre + scale):.6g}]"
+        law = _text(problem, velocity.numerator)
+        law = law if velocity.denominator.is_one() else f"({law})/({_text(problem, velocity.denominator)})"
+        lines.append(f"  {state.name}, {extent}:  d{state.name}/dt = {law}")
+    sections = {
+        "inputs": [
+            f"{u.name} in [{float(u.middle - u.half_width):.6g}, {float(u.middle + u.half_width):.6g}]"
+            + ", which is in no equation" * (u.name in problem.idle_inputs)
+            for u in problem.inputs
+        ],
+        "constraints": [f"{_text(problem, g)} > 0" for g in problem.constraints],
+        "target": [f"{_text(problem, g)} > 0" for g in problem.target] + [_target_span(system)],
+        "settings": _settings(problem),
+    }
+    for title, items in sections.items():
+        lines += [title, *(f"  {item}" for item in items)] if items else []
+    lines.append(f"time scale {1 / float(frame.rate):.3g}; {2 ** len(system.symmetries) - 1} sign symmetries")
+    rows = [
+        (
+            key,
+            str(each.order),
+            str(cost.equations),
+            str(cost.blocks),
+            str(cost.largest_block),
+            memory.gibibytes(cost.bytes),
+            f"{cost.seconds:.2g}",
+        )
+        for key, each, cost in memory.planned(system, solver)
+    ]
+    heading = ("program", "order", "equations", "blocks", "largest block", "memory", "estimated s")
+    lines += ["", table(heading, rows)]
+    if not (problem.outer.orders and problem.inner.orders):
+        lines.append(OPEN_ORDER)
+    return "\n".join(lines)
+
+
+def _target_span(system: System) -> str:
+    """An expanded inequality is hard to recognise."""
+    points, frame = system.target_extremes, system.frame
+    ends = (frame.to_user(np.round(end, 4)) for end in (points.min(axis=0), points.max(axis=0)))
+    spans = (f"{s.name} from {a:.6g} to {b:.6g}" for s, a, b in zip(system.problem.states, *ends, strict=True))
+    return f"which spans about {', '.join(spans)}"
+
+
+def _settings(problem: Problem) -> list[str]:
+    found = []
+    for key, stage in (("outer", problem.outer), ("inner", problem.inner)):
+        orders = ", ".join(map(str, stage.orders)) or "chosen, from 1 up"
+        found.append(f"{key}: order {orders}; beta {', '.join(f'{float(b):g}' for b in stage.betas) or 'chosen'}")
+    if problem.inputs:
+        law = problem.controller
+        values = {"order": law.order, "degree": law.degree, "beta": law.beta and float(law.beta), "l1": law.l1 or None}
+        parts = [f"{key} {value:g}" for key, value in values.items() if value is not None]
+        parts += [f"{u.name} = {_text(problem, given)}" for u, given in zip(problem.inputs, law.given, strict=False)]
+        parts += [
+            word
+            for word, on in (
+                ("clipped", law.saturate),
+                ("exact", law.method == "exact"),
+                ("listed terms", law.monomials),
+            )
+            if on
+        ]
+        found.insert(1, f"controller: {'; '.join(parts) or 'chosen'}")
+    return [*found, f"effort: {problem.effort}"]
+
+
+def _text(problem: Problem, polynomial: Exact) -> str:
+    names = [each.name for each in (*problem.states, *problem.inputs)]
+    names += [f"{f}({monomials.phase(problem, i)})" for i in range(len(problem.states)) for f in ("sin", "cos")]
+    return shortened(monomials.written(list(terms(polynomial))[:LONGEST], names, 10), LONGEST)

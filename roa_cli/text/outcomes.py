@@ -1,0 +1,60 @@
+"""Simulated trajectories as text, JSON and CSV."""
+
+from collections.abc import Sequence
+from math import sqrt
+from typing import Any
+
+from roa_cli.result.result import Result
+from roa_cli.simulation.trajectories import REACHED, UNDECIDED, Trajectory
+from roa_cli.text.summary import one_digit, table
+
+
+def outcomes_data(result: Result, trajectories: Sequence[Trajectory], sampled: int) -> dict[str, Any]:
+    """The last `sampled` trajectories start evenly over X and give the volume. With none, the run's is given."""
+    volume, error = result.volumes["closed_loop"].value, result.volumes["closed_loop"].error
+    if sampled:
+        share = sum(each.outcome == REACHED for each in trajectories[-sampled:]) / sampled
+        whole = result.volumes["state"].value
+        volume, error = whole * share, whole * sqrt(max(share * (1 - share), 1 / sampled) / sampled)
+    rows = [
+        {
+            "state": each.states[0].tolist(),
+            "set": each.claim,
+            "outcome": each.outcome,
+            "time": float(each.times[-1]),
+            "contradiction": each.contradicts,
+        }
+        for each in trajectories
+    ]
+    contradictions = sum(each.contradicts for each in trajectories)
+    return {"trajectories": rows, "closed_loop_volume": volume, "volume_error": error, "contradictions": contradictions}
+
+
+def outcomes_text(names: Sequence[str], data: dict[str, Any]) -> str:
+    rows = [
+        (
+            *(f"{x:.6g}" for x in row["state"]),
+            row["set"],
+            row["outcome"],
+            f"{row['time']:.6g}",
+            "CONTRADICTION" * row["contradiction"],
+        )
+        for row in data["trajectories"]
+    ]
+    undecided = sum(row["outcome"] == UNDECIDED for row in data["trajectories"])
+    late = f"; {undecided} trajectories had not arrived by the horizon" * bool(undecided)
+    volume = f"{data['closed_loop_volume']:.5g} +- {one_digit(data['volume_error'])}"
+    return (
+        f"{table((*names, 'set', 'outcome', 'time', ''), rows)}\n\n"
+        f"The closed loop's volume is about {volume}{late}\n"
+        f"{data['contradictions']} of {len(rows)} trajectories contradict the proved sets."
+    )
+
+
+def paths_csv(result: Result, trajectories: Sequence[Trajectory]) -> str:
+    problem = result.system.problem
+    lines = [",".join(["trajectory", "time", *(each.name for each in (*problem.states, *problem.inputs))])]
+    for k, each in enumerate(trajectories):
+        for time, state, inputs in zip(each.times, each.states, result.controller(each.states), strict=True):
+            lines.append(",".join([str(k), *(f"{value:.10g}" for value in (time, *state, *inputs))]))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,51 @@
+"""A result's problem with the chosen settings written in, as a problem file."""
+
+from typing import Any
+
+import yaml
+
+from roa_cli.core.problem.document import Node
+from roa_cli.result.result import Result
+from roa_cli.search.inner import ROUNDS
+from roa_cli.text.summary import controller_formulas
+
+
+class _PlainDumper(yaml.SafeDumper):
+    """Writes text without quotes: the reader takes every scalar as text."""
+
+    yaml_implicit_resolvers = {"n": yaml.SafeDumper.yaml_implicit_resolvers["n"][-1:]}
+
+
+def settings_file(result: Result) -> str:
+    problem = result.system.problem
+    document = {key: _plain(node) for key, node in problem.places.items() if node.value is not None}
+    document.pop("name", None)  # or running it would replace this result
+    outer, inner = result.stage("outer"), result.stage("inner")
+    if not (problem.outer.orders and problem.outer.betas):
+        top = max(each.order for each in outer)
+        document["outer"] = {
+            "order": [str(order) for order in problem.outer.orders or [top]],
+            "beta": [f"{float(each.betas[0]):.15g}" for each in outer if each.order == top],
+            "traps": str(bool(outer[0].known)).lower(),
+        }
+    for each in result.stage("controller") if result.feedback else ():
+        if each.settings["method"] in ("projected", "exact"):
+            chosen = {"order": each.order, "beta": f"{float(each.betas[0]):.15g}"} | each.settings
+            document["controller"] = document.get("controller", {}) | {k: str(v).lower() for k, v in chosen.items()}
+        elif each.settings["method"] != "given":
+            document["controller"] = {"given": controller_formulas(result, 10)}
+    if inner and not (problem.inner.orders and problem.inner.betas):
+        document["inner"] = {
+            "order": [str(order) for order in sorted({each.order for each in inner})],
+            "beta": [f"{float(beta):.15g}" for beta in problem.inner.betas or inner[-1].betas],
+            "grow": str(ROUNDS if problem.inner.grow is None else problem.inner.grow),
+        }
+    return yaml.dump(
+        document, Dumper=_PlainDumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=1000
+    )
+
+
+def _plain(node: Node) -> Any:
+    if isinstance(node.value, dict):
+        return {key: _plain(item) for key, item in node.value.items()}
+    return [_plain(item) for item in node.value] if isinstance(node.value, list) else node.value

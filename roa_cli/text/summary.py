@@ -1,0 +1,127 @@
+"""A result's summary, as data and as text."""
+
+from collections.abc import Sequence
+from math import isfinite
+from typing import Any
+
+from roa_cli.result.relaxation import Relaxation
+from roa_cli.result.result import Result
+from roa_cli.text import advice, monomials
+
+Summary = dict[str, Any]
+VOLUME_LABELS = {
+    "state": "state set",
+    "outer": "outer, proved",
+    "closed_loop": "closed loop, simulated",
+    "inner": "inner, proved",
+    "target": "target",
+}
+
+
+def summarise(result: Result) -> Summary:
+    """What `roa show --json` prints."""
+    problem, volumes = result.system.problem, result.volumes
+    searched = not all((problem.outer.orders, problem.outer.betas, problem.inner.orders, problem.inner.betas))
+    return {
+        "name": result.name,
+        "states": [state.name for state in problem.states],
+        "inputs": [each.name for each in problem.inputs],
+        **result.versions,
+        "searched": searched or bool(problem.inner.grow),
+        "volumes": {name: volumes[name].value for name in VOLUME_LABELS if name in volumes},
+        "volume_errors": {name: volumes[name].error for name in VOLUME_LABELS if name in volumes},
+        "ratio": volumes["inner"].value / volumes["outer"].value if volumes["outer"].value else 1.0,
+        "invariant": result.invariant,
+        "controller": controller_formulas(result, 6),
+        "relaxations": [_row(each) for each in result.relaxations if each.stage != "invariance"],
+        "failures": result.failures,
+        "advice": advice.advice(result),
+    }
+
+
+def controller_formulas(result: Result, digits: int) -> dict[str, str]:
+    """Each input's law in the user's units, before clipping."""
+    laws, inputs = result.feedback.exact if result.feedback else (), result.system.problem.inputs
+    return {inputs[j].name: monomials.formula(result.system, j, law, digits) for j, law in enumerate(laws)}
+
+
+def summary_text(result: Result) -> str:
+    summary = summarise(result)
+    volumes, errors = summary["volumes"], summary["volume_errors"]
+    rows = [
+        (VOLUME_LABELS[name], f"{value:.5g}", one_digit(errors[name]), f"{value / volumes['state']:.2%}")
+        for name, value in volumes.items()
+    ]
+    relaxations = [
+        (
+            each["stage"],
+            str(each["order"] or "-"),
+            _betas(each["beta"]) + (" and up" if each.get("grown") else ""),
+            each["solver"],
+            each["status"],
+            "-" if each["objective"] is None else f"{each['objective']:.6g}",
+            *(f"{each[key]:.2f}" for key in ("build_seconds", "solve_seconds", "proof_seconds")),
+            "yes" if each["proved"] else "NO",
+        )
+        for each in summary["relaxations"]
+    ]
+    heading = ("stage", "order", "beta", "solver", "status", "objective", "build s", "solve s", "proof s", "proved")
+    invariance = "is proved invariant" if result.invariant else "is not proved invariant"
+    parts = [
+        result.name,
+        table(heading, relaxations),
+        _controller_text(result, summary["controller"]),
+        table(("set", "volume", "sampling error", "share"), rows),
+        f"inner/outer = {summary['ratio']:.3f}. The inner set {invariance}.",
+        "\n".join([*result.failures, *summary["advice"]]),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def progress_line(relaxation: Relaxation, reused: bool) -> str:
+    row = _row(relaxation)
+    beta = f", beta {_betas(row['beta'])}" if relaxation.betas else ""
+    seconds = row["build_seconds"] + row["solve_seconds"] + row["proof_seconds"]
+    outcome = f"{row['status']}, {'proved' if row['proved'] else 'not proved'}"
+    return f"{row['stage']}, order {row['order']}{beta}: {outcome}, {'reused' if reused else f'{seconds:.1f} s'}"
+
+
+def one_digit(value: float) -> str:
+    return f"{float(f'{value:.1g}'):g}"
+
+
+def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(heading, *rows, strict=True)]
+    lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in (heading, *rows))
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _betas(beta: float | list[float] | None) -> str:
+    return "-" if beta is None else ", ".join(f"{each:g}" for each in (beta if isinstance(beta, list) else [beta]))
+
+
+def _row(relaxation: Relaxation) -> Summary:
+    solution, betas = relaxation.solution, [float(beta) for beta in relaxation.betas]
+    return {
+        "stage": relaxation.stage,
+        "order": relaxation.order,
+        "beta": betas if relaxation.stage == "inner" else next(iter(betas), None),
+        "solver": relaxation.solver,
+        "status": solution.status.value,
+        "objective": solution.objective if isfinite(solution.objective) else None,
+        "build_seconds": solution.build_seconds,
+        "solve_seconds": solution.solve_seconds,
+        "proof_seconds": relaxation.proof_seconds,
+        "proved": relaxation.proved,
+        "note": relaxation.note,
+        **relaxation.settings,
+    }
+
+
+def _controller_text(result: Result, formulas: dict[str, str]) -> str:
+    if not formulas:
+        return ""
+    settings = result.stage("controller")[0].settings
+    limits = "clipped to the bounds" if settings["saturate"] else "proved to respect the bounds on the state set"
+    lines = [f"  {name} = {formula}" for name, formula in formulas.items()]
+    return "\n".join([f"controller ({settings['method']}; {limits})", *lines])
