@@ -64,12 +64,10 @@ class Arithmetic:
         return self._reduced(value.denominator, value.numerator)
 
     def power(self, base: Quotient, exponent: fmpq) -> Quotient:
-        """For an exponent that is not negative."""
+        """For an exponent that is not negative, and whole unless the base is a number."""
         number = constant_of(base)
         if number is not None and (exponent.q != 1 or exponent > MAX_DEGREE):
             return whole(base.numerator.context().constant(constants.power(number, exponent)))
-        if exponent.q != 1:
-            raise ExpressionError("a fractional power of a state is not supported. Fit a polynomial to it.")
         if exponent > MAX_DEGREE:
             raise ExpressionError(f"an exponent is above the limit of {MAX_DEGREE}. {_TOO_LARGE}")
         result = whole(base.numerator.context().constant(1))

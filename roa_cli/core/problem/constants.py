@@ -8,12 +8,32 @@ from roa_cli.core.problem.syntax import ExpressionError
 
 DIGITS = 30
 SINE_DECIMALS = 24  # coarser than pi, so that sin(pi) is 0 and cos(pi/3) is 1/2
-FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs")
+FUNCTIONS = (
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "exp",
+    "log",
+    "sqrt",
+    "abs",
+    "log10",
+    "sign",
+)
 
 
 def apply(function: str, value: fmpq) -> fmpq:
     if function == "abs":
         return abs(value)
+    if function == "sign":
+        return fmpq((value > 0) - (value < 0))
+    if function == "log10":
+        return _rounded(lambda: arb(value).log() / arb(10).log())
     if function == "tan":
         if not (cosine := apply("cos", value)):
             raise ExpressionError("this tangent is infinite. Change its argument.")

@@ -1,7 +1,8 @@
 """A problem: exact, and in the user's units.
 
-Its polynomials are in one ring: the states, then the inputs, then a sine and a cosine for each state. Those two are
-of the state's phase, frequency * (x - middle), and a state that has a frequency appears through them alone.
+Its polynomials are in one ring: the states, the inputs, a sine and a cosine for each state, the uncertain values and
+the atoms. The sine and cosine are of the state's phase, frequency * (x - middle), and a state that has a frequency
+appears through them alone. An atom stands for any other function of a polynomial in the variables before it.
 """
 
 from dataclasses import dataclass
@@ -10,15 +11,17 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from roa_cli.core.polynomials.exact import Exact, ring, variables_of
 from roa_cli.core.problem.document import Node
+from roa_cli.core.problem.syntax import Tree
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A state or an input."""
+    """A state, an input or an uncertain value."""
 
     name: str
     range: tuple[fmpq, fmpq] | None
     angle: bool = False
+    constant: bool = False  # an unknown parameter, where a disturbance may vary
 
     @property
     def middle(self) -> fmpq:
@@ -31,14 +34,24 @@ class Variable:
 
 @dataclass(frozen=True)
 class Variables:
-    """The states and inputs, and their places in the ring."""
+    """The named variables, and their places in the ring. A horizon adds a clock as the last state."""
 
     states: tuple[Variable, ...]
     inputs: tuple[Variable, ...]
+    uncertain: tuple[Variable, ...] = ()
+    room: int = 0  # for atoms
+
+    @property
+    def first_uncertain(self) -> int:
+        return 3 * len(self.states) + len(self.inputs)
+
+    @property
+    def first_atom(self) -> int:
+        return self.first_uncertain + len(self.uncertain)
 
     @property
     def ring(self) -> fmpq_mpoly_ctx:
-        return ring(3 * len(self.states) + len(self.inputs))
+        return ring(self.first_atom + self.room)
 
     def sine_and_cosine(self, state: int) -> tuple[Exact, Exact]:
         first = len(self.states) + len(self.inputs) + 2 * state
@@ -51,6 +64,30 @@ class Quotient:
 
     numerator: Exact
     denominator: Exact
+
+
+@dataclass(frozen=True, eq=False)
+class Atom:
+    """function(argument). `side` is the sign within an abs, min, max or sat, whose value at 0 does not matter."""
+
+    function: str
+    argument: Exact
+    exponent: fmpq  # of the function `power`
+    place: Node
+
+    @property
+    def switches(self) -> bool:
+        return self.function in ("sign", "side")
+
+
+@dataclass(frozen=True, eq=False)
+class Written:
+    """The expressions as the user wrote them, with definitions put in. They are for evaluating, not for proving."""
+
+    dynamics: tuple[Tree, ...]
+    given: tuple[Tree, ...]
+    constraints: tuple[Tree, ...]
+    target: tuple[Tree, ...]
 
 
 @dataclass(frozen=True)
@@ -72,6 +109,7 @@ class ControllerSettings:
     l1: float = 0.0
     monomials: tuple[tuple[Exact, ...], ...] = ()  # for each input
     given: tuple[Exact, ...] = ()
+    laws: int | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +121,10 @@ class InnerSettings:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """X is where the states are in range and every constraint is positive; the target likewise."""
+    """X is where the states are in range and every constraint is positive; the target likewise.
+
+    Staying until a horizon is reaching the target "the clock is past it". Staying for ever has no target.
+    """
 
     name: str
     text: str
@@ -94,6 +135,12 @@ class Problem:
     constraints: tuple[Exact, ...]
     target: tuple[Exact, ...]
     target_cover: tuple[Exact, ...]  # holds the target; larger only where the true target is not polynomial
+    ellipsoid: dict[int, tuple[fmpq, fmpq]]  # the centre and radius along each state, if the target is so given
+    atoms: tuple[Atom, ...]
+    written: Written
+    goal: str
+    discrete: bool
+    horizon: fmpq | None
     outer: OuterSettings
     controller: ControllerSettings
     inner: InnerSettings
@@ -107,6 +154,20 @@ class Problem:
     @property
     def inputs(self) -> tuple[Variable, ...]:
         return self.variables.inputs
+
+    @property
+    def uncertain(self) -> tuple[Variable, ...]:
+        return self.variables.uncertain
+
+    @property
+    def own_states(self) -> tuple[Variable, ...]:
+        """Without the clock."""
+        return self.states if self.horizon is None else self.states[:-1]
+
+    @property
+    def for_ever(self) -> bool:
+        """Whether the goal is to stay in X with no end."""
+        return not self.target
 
     @property
     def idle_inputs(self) -> list[str]:

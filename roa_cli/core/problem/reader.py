@@ -1,23 +1,24 @@
 """Reading a problem file, with an error that names the place and the fix for everything that can be wrong in it."""
 
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from flint import fmpq
 
 from roa_cli.core.polynomials.exact import Exact, terms, variables_of
-from roa_cli.core.problem import sets, settings
-from roa_cli.core.problem.arithmetic import whole
+from roa_cli.core.problem import question, sets, settings
 from roa_cli.core.problem.constants import PI
 from roa_cli.core.problem.document import DECIMAL_COMMA, Node, parse_document, shortened
-from roa_cli.core.problem.model import Problem, Quotient, Variable, Variables
-from roa_cli.core.problem.scope import NOT_AFFINE, FrequencyChanged, Scope
-from roa_cli.core.problem.syntax import NAME, plain
+from roa_cli.core.problem.model import Problem, Quotient, Variable, Variables, Written
+from roa_cli.core.problem.scope import MAX_ATOMS, NOT_AFFINE, Phases, ReadAgain, Scope
+from roa_cli.core.problem.syntax import NAME, Operation, Tree, plain
 from roa_cli.core.problem.text import read_text
 
-REQUIRED_KEYS = ("states", "dynamics", "target")
-OPTIONAL_KEYS = ("name", "inputs", "u_bar", "parameters", "define", "constraints")
+SYSTEM_KEYS = ("states", "inputs", "u_bar", "disturbances", "parameters", "define", "time", "dynamics")
+QUESTION_KEYS = ("constraints", "goal", "target", "horizon")
 SETTING_KEYS = ("outer", "controller", "inner", "effort")
-KEYS = (*REQUIRED_KEYS, *OPTIONAL_KEYS, *SETTING_KEYS)
+KEYS = ("name", *SYSTEM_KEYS, *QUESTION_KEYS, *SETTING_KEYS)
 INPUT_KEYS = ("range", "rate")
 MAX_VARIABLES = 40
 
@@ -29,29 +30,52 @@ def load_problem(path: str | Path) -> Problem:
 
 def parse_problem(text: str, file: str = "problem.yaml") -> Problem:
     """Read a problem from its text; `file` names it in errors. Raises InputError."""
+    return _read(text, file, lifted=True)
+
+
+@lru_cache(maxsize=8)
+def unlifted(problem: Problem) -> Problem:
+    """The same problem with every state a plain variable, and every sine and division an atom."""
+    return _read(problem.text, problem.places["states"].file, lifted=False)
+
+
+def _read(text: str, file: str, lifted: bool) -> Problem:
     root = parse_document(text, file)
     _refuse_misplaced_keys(root)
     given = root.mapping("keys such as `states:`, `dynamics:` and `target:`", KEYS)
-    for key in REQUIRED_KEYS:
-        if key not in given or not given[key].value:
-            given.get(key, root).fail(f"`{key}` is missing or empty. Add it; `roa init` writes an example.")
     keys = {key: Node(None, file, root.line, key) for key in KEYS} | given
+    for key in ("states", "dynamics", *(["target"] if question.read_goal(keys) == "reach" else [])):
+        if not keys[key].value:
+            given.get(key, root).fail(f"`{key}` is missing or empty. Add it; `roa init` writes an example.")
     taken: dict[str, Node] = {}
-    states, inputs, parameters, defined = (_declared(keys[k], taken) for k in ("states", "inputs", *OPTIONAL_KEYS[3:5]))
-    if len(states) + len(inputs) > MAX_VARIABLES:
-        keys["states"].fail(f"more states and inputs than the limit of {MAX_VARIABLES}. Reduce the model.")
-    definitions = parameters | defined
-    unranged = tuple(Variable(name, (fmpq(-1), fmpq(1)), angle=True) for name in (*states, *inputs))
-    numbers = Scope(Variables(unranged, ()), definitions, {})
-    for node in parameters.values():
-        numbers.number(node)
-    variables = _variables(states, inputs, keys["u_bar"], numbers, taken)
-    scope = Scope(variables, definitions, {})
+    states, inputs, disturbances, parameters, defined = (
+        _declared(keys[key], taken) for key in ("states", "inputs", "disturbances", "parameters", "define")
+    )
+    unknown = {name: node for name, node in parameters.items() if isinstance(node.value, list)}
+    if len(states) + len(inputs) + len(disturbances) + len(unknown) > MAX_VARIABLES:
+        keys["states"].fail(
+            f"more states, inputs and uncertain values than the limit of {MAX_VARIABLES}. Reduce the model."
+        )
+    definitions = {name: node for name, node in (parameters | defined).items() if name not in unknown}
+    unranged = tuple(Variable(name, None) for name in (*states, *inputs, *disturbances, *unknown))
+    numbers = Scope(Variables(unranged, (), room=MAX_ATOMS), definitions, Phases(lifted=False))
+    for node in (node for name, node in parameters.items() if name not in unknown):
+        used = {k for k in numbers.reached(numbers.function(node).numerator) if k < len(unranged)}
+        if not used or min(used) < len(unranged) - len(unknown):  # it may depend on unknown parameters alone
+            numbers.number(node)
+    uncertain = [
+        Variable(name, _range(node, numbers), constant=name in unknown)
+        for name, node in (disturbances | unknown).items()
+    ]
+    variables = replace(_variables(states, inputs, keys["u_bar"], numbers, taken), uncertain=tuple(uncertain))
+    asked = question.read_question(keys, states, numbers)
+    variables = replace(variables, states=(*variables.states, *asked.clock))
+    scope = Scope(variables, definitions, Phases(lifted and not asked.discrete))
     while True:
         try:
-            return _problem(text, keys, len(states), scope)
-        except FrequencyChanged:
-            spent, scope = scope.arithmetic, Scope(variables, definitions, scope.common)
+            return _problem(text, keys, len(states), scope, asked)
+        except ReadAgain:
+            spent, scope = scope.arithmetic, Scope(scope.variables, definitions, scope.phases)
             scope.arithmetic = spent
 
 
@@ -66,12 +90,16 @@ def _refuse_misplaced_keys(root: Node) -> None:
             keys[key].fail(f"unknown key '{key}'. Put it under `outer`, `controller` or `inner`.")
 
 
-def _problem(text: str, keys: dict[str, Node], own_states: int, scope: Scope) -> Problem:
+def _problem(text: str, keys: dict[str, Node], declared: int, scope: Scope, asked: question.Question) -> Problem:
     for node in scope.definitions.values():
         scope.function(node)
-    dynamics, divisors = _dynamics(keys["dynamics"], own_states, scope)
-    target, cover = sets.read_target(keys["target"], scope)
-    name = keys["name"]
+    dynamics, written, divisors = _dynamics(keys["dynamics"], declared, scope, asked.discrete)
+    target, constraints = asked.target(keys["target"], scope), sets.read_inequalities(keys["constraints"], scope)
+    controller, name = settings.read_controller(keys["controller"], scope), keys["name"]
+    given = tuple(map(scope.written, settings.given_laws(keys["controller"], scope)))
+    for atom in scope.atoms:
+        scope.check_phases(atom.place, atom.argument)
+    asked.check_controller(keys["controller"])
     return Problem(
         name=Path(name.file).stem if name.value is None else _one_line(name.text("a short name")),
         text=text,
@@ -79,11 +107,17 @@ def _problem(text: str, keys: dict[str, Node], own_states: int, scope: Scope) ->
         frequencies=scope.frequencies,
         dynamics=dynamics,
         divisors=divisors,
-        constraints=sets.read_inequalities(keys["constraints"], scope),
-        target=target,
-        target_cover=cover,
+        constraints=constraints.inside,
+        target=target.inside,
+        target_cover=target.around,
+        ellipsoid=target.ellipsoid,
+        atoms=tuple(scope.atoms),
+        written=Written(written, given, constraints.written, target.written),
+        goal=asked.goal,
+        discrete=asked.discrete,
+        horizon=asked.horizon,
         outer=settings.read_outer(keys["outer"], scope),
-        controller=settings.read_controller(keys["controller"], scope),
+        controller=controller,
         inner=settings.read_inner(keys["inner"], scope),
         effort="normal" if keys["effort"].value is None else keys["effort"].choice(settings.EFFORTS),
         places=keys,
@@ -152,9 +186,12 @@ def _range(node: Node, scope: Scope) -> tuple[fmpq, fmpq]:
     return low, high
 
 
-def _dynamics(node: Node, own_states: int, scope: Scope) -> tuple[tuple[Quotient, ...], tuple[tuple[Exact, Node], ...]]:
+def _dynamics(
+    node: Node, declared: int, scope: Scope, discrete: bool
+) -> tuple[tuple[Quotient, ...], tuple[Tree, ...], tuple[tuple[Exact, Node], ...]]:
+    """The equations, the same as written, and what they divide by."""
     states, inputs = scope.variables.states, scope.variables.inputs
-    names = [state.name for state in states[:own_states]]
+    names = [state.name for state in states[:declared]]
     equations = sets.named(node, "`state: its time derivative` pairs", names, "state")
     dynamics, divisors = [], []
     for name in names:
@@ -171,5 +208,9 @@ def _dynamics(node: Node, own_states: int, scope: Scope) -> tuple[tuple[Quotient
         curved |= {j - len(states) for divisor in below for j in variables_of(divisor)} & set(range(len(inputs)))
         if curved:
             equations[name].fail(f"the input '{inputs[min(curved)].name}' is not affine here. {NOT_AFFINE}")
-    rates = [scope.variables.ring.gen(scope.positions[f"{state.name}_rate"]) for state in states[own_states:]]
-    return (*dynamics, *map(whole, rates)), tuple(divisors)
+    written = [scope.written(equations[name]) for name in names]
+    for state in states[declared:]:  # inputs with a rate, and the clock
+        rate: Tree = fmpq(1) if state.name == question.CLOCK else f"{state.name}_rate"
+        written.append(Operation("+", (state.name, rate)) if discrete else rate)
+        dynamics.append(scope.function(node, written[-1]))
+    return tuple(dynamics), tuple(written), tuple(divisors)

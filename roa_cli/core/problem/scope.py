@@ -2,26 +2,37 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import reduce
+from typing import NoReturn
 
 from flint import fmpq
 
 from roa_cli.core.polynomials.exact import Exact, constant_term, degree, terms, variables_of
-from roa_cli.core.problem import constants
+from roa_cli.core.problem import constants, functions
 from roa_cli.core.problem.arithmetic import MAX_DEGREE, Arithmetic, check_shifted_size, constant_of, whole
 from roa_cli.core.problem.constants import PI
 from roa_cli.core.problem.document import Node, shortened, suggestion
-from roa_cli.core.problem.model import Quotient, Variables
+from roa_cli.core.problem.model import Atom, Quotient, Variables
 from roa_cli.core.problem.syntax import ExpressionError, Operation, Tree, parse_expression
 
 LARGEST_HALF_ARC = 2 * PI / 3
 SMALLEST_PHASE = fmpq(1, 10**6)  # below this, the rounding of cosines would show
-SWITCHING = ("abs", "sign", "sgn", "sat")
+MAX_ATOMS = 64
 NOT_AFFINE = "Give it a rate limit, {range: [low, high], rate: R}, which makes it a further state."
 
 
-class FrequencyChanged(Exception):
-    """A sine needs a finer phase than the expressions so far were written in, so they must be read again."""
+class ReadAgain(Exception):
+    """What the expressions so far were written in has changed: a phase, or the room for atoms."""
+
+
+@dataclass(eq=False)
+class Phases:
+    """Which states become a sine and a cosine. One reading passes this on to the next."""
+
+    lifted: bool = True  # if not, every sine and every division is an atom
+    common: dict[int, fmpq] = field(default_factory=dict)  # the greatest common divisor of a state's multiples
+    unlifted: set[int] = field(default_factory=set)  # ranged states that are needed outside sines too
 
 
 @contextmanager
@@ -36,56 +47,123 @@ def located(node: Node) -> Iterator[None]:
 
 
 class Scope:
-    def __init__(self, variables: Variables, definitions: dict[str, Node], common: dict[int, fmpq]) -> None:
-        """`common` holds, for each state, the greatest common divisor of its multiples in sines. It is kept up."""
-        self.variables, self.definitions, self.common = variables, definitions, common
+    def __init__(self, variables: Variables, definitions: dict[str, Node], phases: Phases) -> None:
+        self.variables, self.definitions, self.phases, self.common = variables, definitions, phases, phases.common
         self.arithmetic = Arithmetic()
         self.divisors: dict[str, Exact] = {}
+        self.atoms: list[Atom] = []
         self.positions = {each.name: i for i, each in enumerate((*variables.states, *variables.inputs))}
+        self.positions |= {each.name: k for k, each in enumerate(variables.uncertain, variables.first_uncertain)}
         self._values: dict[str, tuple[Quotient, dict[str, Exact]] | None] = {}
+        self._written: dict[str, Tree] = {}
+        self._places: list[Node] = []
 
     @property
     def frequencies(self) -> dict[int, fmpq]:
         """A long range gets a slower phase, so that it fits on an arc without meeting itself."""
-        found = {i: fmpq(1) for i, state in enumerate(self.variables.states) if state.angle}
+        found = {i: fmpq(1) for i, state in enumerate(self.variables.states) if state.angle and self.phases.lifted}
         for i, common in self.common.items():
             found[i] = common / (common * self.variables.states[i].half_width / LARGEST_HALF_ARC).ceil()
         return dict(sorted(found.items()))
 
     def number(self, node: Node) -> fmpq:
-        with located(node):
-            value = constant_of(self.evaluate(parse_expression(node.text("a number"))))
-        if value is None:
-            node.fail("depends on a state or an input. Write a constant.")
+        node.text("a number")
+        if (value := constant_of(self.function(node))) is None:
+            node.fail("depends on a state, an input or an uncertain value. Write a constant.")
         if value and not fmpq(1, 10**100) <= abs(value) <= 10**100:
             node.fail("its size is not between 1e-100 and 1e100. Choose other units.")
         return value
 
     def function(self, node: Node, tree: Tree | None = None) -> Quotient:
+        self._places.append(node)
         with located(node):
             value = self.evaluate(parse_expression(node.text()) if tree is None else tree)
             check_shifted_size(value.numerator)
             check_shifted_size(value.denominator)
+        self._places.pop()
         return value
 
-    def polynomial(self, node: Node, tree: Tree | None = None) -> Exact:
-        """A polynomial in the states, their sines and their cosines."""
+    def written(self, node: Node, tree: Tree | None = None) -> Tree:
+        """The tree of an expression that has been evaluated, with definitions put in and constants worked out."""
+        with located(node):
+            return self._resolved(parse_expression(node.text()) if tree is None else tree)
+
+    def _resolved(self, tree: Tree) -> Tree:
+        if isinstance(tree, Operation):
+            tree = Operation(tree.operator, tuple(map(self._resolved, tree.operands)))
+            if not all(isinstance(operand, fmpq) for operand in tree.operands):
+                return tree
+        elif isinstance(tree, str) and tree in self.positions:
+            return tree
+        elif isinstance(tree, str) and tree in self.definitions:
+            if tree not in self._written:
+                self._written[tree] = self.written(self.definitions[tree])
+            return self._written[tree]
+        return constant_term(self.evaluate(tree).numerator)
+
+    def reached(self, polynomial: Exact) -> set[int]:
+        """The variables that occur, also within atoms."""
+        found = variables_of(polynomial)
+        for k, atom in reversed(list(enumerate(self.atoms, self.variables.first_atom))):
+            found |= variables_of(atom.argument) if k in found else set()
+        return found
+
+    def polynomial(self, node: Node, tree: Tree | None = None, dividing: bool = False) -> Exact:
+        """A function of the states alone, as a polynomial in them, their sines and cosines, and atoms."""
         value = self.function(node, tree)
-        if not value.denominator.is_one():
-            node.fail("only the dynamics may divide by a state. Multiply the denominator out.")
-        for j, each in enumerate(self.variables.inputs, len(self.variables.states)):
-            if j in variables_of(value.numerator):
+        if not (dividing or value.denominator.is_one()):
+            node.fail("only the dynamics and a given law may divide by a state. Multiply the denominator out.")
+        self._places.append(node)
+        with located(node):
+            polynomial = self.undivided(value)
+        self._places.pop()
+        used = self.reached(polynomial)
+        for each in self.variables.inputs:
+            if self.positions[each.name] in used:
                 node.fail(f"depends on the input '{each.name}'. Use states only; input limits go under `inputs`.")
-        return value.numerator
+        for each in self.variables.uncertain:
+            if self.positions[each.name] in used:
+                node.fail(f"depends on '{each.name}', whose value is not known. Use states and fixed numbers only.")
+        return polynomial
 
     def check_phases(self, node: Node, *polynomials: Exact) -> None:
         """A state is either a phase or a plain variable."""
         for i in set(self.frequencies) & set().union(*map(variables_of, polynomials)):
+            if not self.variables.states[i].angle:
+                self._unlift(i)
             name = self.variables.states[i].name
             node.fail(
-                f"the angle '{name}' is used outside sin and cos. Write it through them: sin({name}) is near {name} "
-                f"for small angles, and cos({name}) > cos(0.3) means -0.3 < {name} < 0.3."
+                f"the angle '{name}' is used outside sin and cos. Give it a range, or write it through them: "
+                f"sin({name}) is near {name} for small angles, and cos({name}) > cos(0.3) means -0.3 < {name} < 0.3."
             )
+
+    def _unlift(self, i: int) -> NoReturn:
+        self.phases.unlifted.add(i)
+        self.common.pop(i, None)
+        raise ReadAgain
+
+    def undivided(self, value: Quotient) -> Exact:
+        """The quotient with an atom for the reciprocal of its denominator."""
+        if value.denominator.is_one():
+            return value.numerator
+        reciprocal = self.atom("power", whole(value.denominator), fmpq(-1))
+        return self.arithmetic.product(value.numerator, reciprocal.numerator)
+
+    def atom(self, function: str, argument: Quotient, exponent: fmpq | None = None) -> Quotient:
+        """The variable that stands for function(argument)."""
+        atom = Atom(function, self.undivided(argument), exponent or fmpq(1), self._places[-1])
+        for each in self.variables.inputs:
+            if self.positions[each.name] in variables_of(atom.argument):
+                raise ExpressionError(f"the input '{each.name}' is not affine here. {NOT_AFFINE}")
+        k = next((k for k, other in enumerate(self.atoms) if _same(atom, other)), len(self.atoms))
+        if k == MAX_ATOMS:
+            raise ExpressionError(f"more functions of states than the limit of {MAX_ATOMS}. Reduce the model.")
+        if k == self.variables.room:
+            self.variables = replace(self.variables, room=max(4, 2 * k))
+            raise ReadAgain
+        if k == len(self.atoms) or function == "sign":
+            self.atoms[k : k + 1] = [atom]
+        return whole(self.variables.ring.gen(self.variables.first_atom + k))
 
     def rotation(self, multiples: dict[int, fmpq], shift: fmpq) -> tuple[Exact, Exact]:
         """The sine and cosine of shift + sum of multiple * state."""
@@ -114,15 +192,29 @@ class Scope:
             case "/":
                 return self._reciprocal(values[0])
             case "^":
-                if (exponent := constant_of(values[1])) is None:
-                    raise ExpressionError("a state in an exponent is not supported. Fit a polynomial to that term.")
-                return self.arithmetic.power(self._reciprocal(values[0]) if exponent < 0 else values[0], abs(exponent))
-        return self._call(tree.operator, values[0])
+                return self._power(*values)
+        if tree.operator in self.positions or tree.operator in self.definitions:
+            raise ExpressionError(f"'{tree.operator}(' has no operator. For a product write {tree.operator}*(...).")
+        return functions.call(self, tree.operator, values)
+
+    def _power(self, base: Quotient, power: Quotient) -> Quotient:
+        if (exponent := constant_of(power)) is None:
+            return self.atom("exp", self.arithmetic.multiply(power, functions.call(self, "log", [base])))
+        if exponent.q != 1 and constant_of(base) is None:
+            return self.atom("power", base, exponent)
+        return self.arithmetic.power(self._reciprocal(base) if exponent < 0 else base, abs(exponent))
 
     def _reciprocal(self, value: Quotient) -> Quotient:
-        if not value.numerator.is_constant():
-            self.divisors[str(value.numerator)] = value.numerator
-        return self.arithmetic.invert(value)
+        below = value.numerator
+        if below.is_constant():
+            return self.arithmetic.invert(value)
+        if self.phases.lifted and max(variables_of(below)) < self.variables.first_uncertain:
+            self.divisors[str(below)] = below
+            return self.arithmetic.invert(value)
+        lead = below.leading_coefficient()
+        return self.arithmetic.multiply(
+            whole(value.denominator / lead), self.atom("power", whole(below / lead), fmpq(-1))
+        )
 
     def _named(self, name: str) -> Quotient:
         if name in self.positions:
@@ -143,43 +235,34 @@ class Scope:
         self.divisors.update(entry[1])
         return entry[0]
 
-    def _call(self, function: str, argument: Quotient) -> Quotient:
-        if function in self.positions or function in self.definitions:
-            raise ExpressionError(f"'{function}(' has no operator. For a product write {function}*(...).")
-        if (number := constant_of(argument)) is not None and function in constants.FUNCTIONS:
-            return whole(self.variables.ring.constant(constants.apply(function, number)))
-        if function in SWITCHING:
-            raise ExpressionError(
-                f"{function} of a state is not supported. Fit a smooth ratio to it; "
-                "in a set, write abs(x) < 1 as -1 < x < 1."
+    def trigonometric(self, function: str, argument: Quotient) -> Quotient:
+        """sin, cos or tan: exact in the states that can be phases, and an atom in the rest."""
+        states, angle = self.variables.states, self.undivided(argument)
+        linear = {e.index(1): value for e, value in terms(angle) if sum(e) == 1 and e.index(1) < len(states)}
+        only = degree(angle) == 1 and variables_of(angle) == linear.keys()
+        only = only and all(states[i].range and i not in self.phases.unlifted for i in linear)
+        multiples = {i: value for i, value in linear.items() if self.phases.lifted and (only or states[i].angle)}
+        if not multiples:
+            return self.atom(function, whole(angle))
+        rest = angle - sum(value * self.variables.ring.gen(i) for i, value in multiples.items())
+        sine, cosine = self.rotation(multiples, constant_term(rest) if rest.is_constant() else fmpq(0))
+        if not rest.is_constant():
+            s, c, times = self.atom("sin", whole(rest)), self.atom("cos", whole(rest)), self.arithmetic.product
+            sine, cosine = (
+                times(sine, c.numerator) + times(cosine, s.numerator),
+                times(cosine, c.numerator) - times(sine, s.numerator),
             )
-        if function not in constants.FUNCTIONS:
-            hint = suggestion(function, constants.FUNCTIONS)
-            raise ExpressionError(f"the function '{shortened(function)}' is not supported. {hint}")
-        if function not in ("sin", "cos", "tan"):
-            raise ExpressionError(
-                f"{function} of a state is not supported, only sin, cos and tan. Fit a polynomial or a ratio to it."
-            )
-        multiples = {exponent.index(1): value for exponent, value in terms(argument.numerator) if sum(exponent) == 1}
-        states, inputs = len(self.variables.states), self.variables.inputs
-        for i in multiples.keys() & range(states, states + len(inputs)):
-            raise ExpressionError(f"the input '{inputs[i - states].name}' is not affine here. {NOT_AFFINE}")
-        if degree(argument.numerator) > 1 or not argument.denominator.is_one() or max(multiples) >= states:
-            raise ExpressionError(f"{function} takes multiples of states plus a constant. Write it in that form.")
-        sine, cosine = map(whole, self.rotation(multiples, constant_term(argument.numerator)))
         if function == "tan":
-            return self.arithmetic.multiply(sine, self._reciprocal(cosine))
-        return sine if function == "sin" else cosine
+            return self.arithmetic.multiply(whole(sine), self._reciprocal(whole(cosine)))
+        return whole(sine if function == "sin" else cosine)
 
     def _turns(self, i: int, multiple: fmpq) -> int:
         state = self.variables.states[i]
-        if state.range is None:
-            raise ExpressionError(f"'{state.name}' is inside a sine. Under `states`, give it a range or `angle`.")
         if not state.angle and (i not in self.common or (multiple / self.frequencies[i]).q != 1):
             known = self.common.get(i, multiple)
             self.common[i] = fmpq((known.p * multiple.q).gcd(multiple.p * known.q), known.q * multiple.q)
             if abs(multiple) / self.frequencies[i] <= MAX_DEGREE:
-                raise FrequencyChanged
+                raise ReadAgain
         if abs(multiple) * state.half_width < SMALLEST_PHASE:
             raise ExpressionError(
                 f"the sine of '{state.name}' turns through less than 1e-6. Write it as a linear term."
@@ -187,9 +270,13 @@ class Scope:
         turns = multiple / self.frequencies[i]
         if turns.q != 1:
             raise ExpressionError(f"the angle '{state.name}' has a fractional multiple. Give it a range instead.")
-        if abs(turns) > MAX_DEGREE:
-            raise ExpressionError(
-                f"the sines of '{state.name}' need more than {MAX_DEGREE} multiples of one frequency. "
-                "Narrow its range, or use multiples in simple ratios."
-            )
+        if abs(turns) > MAX_DEGREE and state.angle:
+            raise ExpressionError(f"the multiple of '{state.name}' is above the limit of {MAX_DEGREE}. Lower it.")
+        if abs(turns) > MAX_DEGREE:  # its multiples are in no simple ratio
+            self._unlift(i)
         return int(turns)
+
+
+def _same(one: Atom, other: Atom) -> bool:
+    alike = one.function == other.function or (one.switches and other.switches)
+    return alike and one.exponent == other.exponent and one.argument == other.argument

@@ -2,19 +2,20 @@
 
 from flint import fmpq
 
-from roa_cli.core.polynomials.exact import Exact
+from roa_cli.core.polynomials.exact import Exact, variables_of
 from roa_cli.core.problem.document import DECIMAL_COMMA, Node
 from roa_cli.core.problem.model import ControllerSettings, InnerSettings, OuterSettings
 from roa_cli.core.problem.scope import Scope
 from roa_cli.core.problem.sets import named
 
 OUTER_KEYS = ("order", "beta", "traps")
-CONTROLLER_KEYS = ("order", "degree", "beta", "saturate", "l1", "monomials", "method", "given")
+CONTROLLER_KEYS = ("order", "degree", "beta", "saturate", "l1", "monomials", "method", "given", "laws")
 INNER_KEYS = ("order", "beta", "grow")
 METHODS = ("projected", "exact")
 EFFORTS = ("quick", "normal", "thorough")
 MAX_ORDER = 50
 MAX_LIST = 50
+MAX_LAWS = 1000
 
 
 def read_outer(node: Node, scope: Scope) -> OuterSettings:
@@ -40,11 +41,12 @@ def read_controller(node: Node, scope: Scope) -> ControllerSettings:
         method=keys["method"].choice(METHODS) if "method" in keys else None,
         l1=float(scope.number(keys["l1"])) if "l1" in keys else 0.0,
         monomials=_monomials(keys["monomials"], scope) if "monomials" in keys else (),
-        given=tuple(_law(item, scope) for item in _by_input(keys["given"], scope)) if "given" in keys else (),
+        given=tuple(_law(item, scope, dividing=True) for item in given_laws(node, scope)),
+        laws=_whole_number(keys["laws"], scope, 1, MAX_LAWS) if "laws" in keys else None,
     )
     if settings.l1 < 0:
         keys["l1"].fail("is negative. Give a weight of 0 or more.")
-    unused = set(keys) - {"given", "saturate"} if settings.given else set()
+    unused = set(keys) - {"given", "saturate", "laws"} if settings.given else set()
     if settings.method == "exact":
         unused |= keys.keys() & {"l1", "monomials"}
         if settings.order and (settings.degree or 0) > settings.order:
@@ -56,6 +58,12 @@ def read_controller(node: Node, scope: Scope) -> ControllerSettings:
             f"cannot apply with {'`given`' if settings.given else '`method: exact`'}. Remove one of the two."
         )
     return settings
+
+
+def given_laws(node: Node, scope: Scope) -> list[Node]:
+    """The user's own law for each input, if there is one."""
+    keys = _given(node, CONTROLLER_KEYS)
+    return _by_input(keys["given"], scope) if "given" in keys else []
 
 
 def _given(node: Node, known: tuple[str, ...]) -> dict[str, Node]:
@@ -95,8 +103,8 @@ def _by_input(node: Node, scope: Scope) -> list[Node]:
     return [entries[name] for name in names]
 
 
-def _law(node: Node, scope: Scope) -> Exact:
-    polynomial = scope.polynomial(node)
+def _law(node: Node, scope: Scope, dividing: bool = False) -> Exact:
+    polynomial = scope.polynomial(node, dividing=dividing)
     scope.check_phases(node, polynomial)
     return polynomial
 
@@ -106,4 +114,7 @@ def _monomials(node: Node, scope: Scope) -> tuple[tuple[Exact, ...], ...]:
     found = tuple(tuple(_law(item, scope) for item in each.items()) for each in lists)
     if not all(found) or any(term.is_zero() for each in found for term in each):
         node.fail("is empty or holds a zero. List the controller's terms, such as [1, x, y, x^3].")
+    last = max(max(variables_of(term), default=0) for each in found for term in each)
+    if scope.phases.lifted and last >= scope.variables.first_atom:
+        node.fail("holds a term that is no polynomial in the states, their sines and cosines. Use `given` for it.")
     return found

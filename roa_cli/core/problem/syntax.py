@@ -2,7 +2,7 @@
 
 comparison = sum {("<" | ">") sum}      sum   = product {("+" | "-") product}
 product    = signed {("*" | "/") signed}  signed = {"+" | "-"} power
-power      = atom ["^" signed]            atom  = number | name | name "(" sum ")" | "(" sum ")"
+power      = atom ["^" signed]            atom  = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
 """
 
 import re
@@ -15,6 +15,7 @@ from roa_cli.core.problem.document import DECIMAL_COMMA, shortened
 
 MAX_NESTING = 50
 MAX_DIGITS = 100
+SEVERAL_ARGUMENTS = ("min", "max", "sat")
 NAME = re.compile(r"[^\W\d]\w*")
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
@@ -29,13 +30,17 @@ class ExpressionError(ValueError):
 
 @dataclass(frozen=True)
 class Operation:
-    """`+` and `*` with any number of operands, `^` with two, `-` and `/` (the reciprocal) or a function with one."""
+    """`+` and `*` with any number of operands, `^` with two, `-` and `/` (the reciprocal) with one, or a function."""
 
     operator: str
     operands: "tuple[Tree, ...]"
 
 
 Tree = fmpq | str | Operation
+
+
+def difference(high: Tree, low: Tree) -> Tree:
+    return Operation("+", (high, Operation("-", (low,))))
 
 
 def plain(text: str) -> str:
@@ -58,7 +63,7 @@ def parse_inequalities(text: str) -> list[Tree]:
     while parser.next in ("<", ">"):
         sign, right = parser.take(), parser.sum()
         high, low = (right, left) if sign == "<" else (left, right)
-        found.append(Operation("+", (high, Operation("-", (low,)))))
+        found.append(difference(high, low))
         left = right
     if parser.next == "=":
         raise ExpressionError("an equality has no volume. Write an inequality, such as -0.01 < x < 0.01.")
@@ -129,11 +134,20 @@ class _Parser:
             if self.next != "(":
                 return token
             self.take()
-            return Operation(token, (self.bracketed(),))
+            return Operation(token, self.arguments() if token in SEVERAL_ARGUMENTS else (self.bracketed(),))
         if re.match(r"\.?[0-9]", token):
             return _number(token)
         found = f"'{token}'" if token else "the end"
         raise ExpressionError(f"found {found} where a number, a name or '(' should be. Complete the expression.")
+
+    def arguments(self) -> tuple[Tree, ...]:
+        found = [self.sum()]
+        while self.next == ",":
+            self.take()
+            found.append(self.sum())
+        self.finish(")")
+        self.take()
+        return tuple(found)
 
     def bracketed(self) -> Tree:
         tree = self.sum()

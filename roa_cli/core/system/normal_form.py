@@ -28,6 +28,7 @@ from roa_cli.core.proof.program import Region
 from roa_cli.core.system import denominators, enclosure
 from roa_cli.core.system.frame import Coordinates, Frame, unscaled_frame
 from roa_cli.errors import RoaError
+from roa_cli.scaling import enclosure as choice
 from roa_cli.simulation import extremes
 from roa_cli.sos import symmetry
 
@@ -128,12 +129,12 @@ class System:
 
 def normalise(problem: Problem) -> System:
     """Choose a frame, and check what only the sets together can show. Raises InputError."""
-    frame = enclosure.choose_enclosure(problem)
+    frame = choice.choose_enclosure(problem)
     coordinates = Coordinates(problem, frame)
     domain, inequalities = coordinates.domain, coordinates.state_inequalities()
     outside = extremes.violation(inequalities, domain)
     if outside(np.zeros((1, domain.states)))[0] and not len(extremes.extreme_points(outside, domain.states)):
-        problem.places["constraints"].fail(enclosure.EMPTY)
+        problem.places["constraints"].fail(choice.EMPTY)
     frame = replace(frame, floors=denominators.choose_floors(coordinates))
     system = in_frame(problem, frame)
     speed = sum(averages.mean_square(part, domain) for field in system.velocities for part in field)

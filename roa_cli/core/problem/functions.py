@@ -1,0 +1,81 @@
+"""The functions that an expression may call. Every piecewise one is written with signs, and so exactly."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from flint import fmpq
+
+from roa_cli.core.problem import constants
+from roa_cli.core.problem.arithmetic import constant_of, whole
+from roa_cli.core.problem.document import DECIMAL_COMMA, shortened, suggestion
+from roa_cli.core.problem.model import Quotient
+from roa_cli.core.problem.syntax import SEVERAL_ARGUMENTS, ExpressionError
+
+if TYPE_CHECKING:
+    from roa_cli.core.problem.scope import Scope
+
+NAMES = (*constants.FUNCTIONS, *SEVERAL_ARGUMENTS)
+
+
+def call(scope: "Scope", function: str, arguments: Sequence[Quotient]) -> Quotient:
+    if function not in NAMES:
+        raise ExpressionError(f"the function '{shortened(function)}' is not supported. {suggestion(function, NAMES)}")
+    if function == "sat":
+        return _saturated(scope, arguments)
+    if function in ("min", "max"):
+        if len(arguments) < 2:
+            raise ExpressionError(f"{function} takes two or more values. Write {function}(a, b).")
+        return reduce(lambda a, b: _extreme(scope, a, b, 1 if function == "max" else -1), arguments)
+    argument = arguments[0]
+    if (number := constant_of(argument)) is not None:
+        return _number(scope, constants.apply(function, number))
+    match function:
+        case "sin" | "cos" | "tan":
+            return scope.trigonometric(function, argument)
+        case "sign":
+            return _sign(scope, "sign", argument)
+        case "abs":
+            return _absolute(scope, argument)
+        case "sqrt":
+            return scope.atom("power", argument, fmpq(1, 2))
+        case "log10":
+            return _times(scope.atom("log", argument), 1 / constants.apply("log", fmpq(10)))
+    return scope.atom(function, argument)
+
+
+def _number(scope: "Scope", value: fmpq | int) -> Quotient:
+    return whole(scope.variables.ring.constant(value))
+
+
+def _times(value: Quotient, factor: fmpq | int) -> Quotient:
+    return Quotient(value.numerator * factor, value.denominator)
+
+
+def _sign(scope: "Scope", kind: str, argument: Quotient) -> Quotient:
+    """Multiples of one argument share an atom. A ratio has the sign of the product."""
+    product = scope.arithmetic.product(argument.numerator, argument.denominator)
+    lead = product.leading_coefficient()
+    return _times(scope.atom(kind, whole(product / lead)), 1 if lead > 0 else -1)
+
+
+def _absolute(scope: "Scope", argument: Quotient) -> Quotient:
+    if (number := constant_of(argument)) is not None:
+        return _number(scope, abs(number))
+    return scope.arithmetic.multiply(argument, _sign(scope, "side", argument))
+
+
+def _extreme(scope: "Scope", a: Quotient, b: Quotient, side: int) -> Quotient:
+    """(a + b +- |a - b|) / 2"""
+    add = scope.arithmetic.add
+    return _times(add(add(a, b), _times(_absolute(scope, add(a, _times(b, -1))), side)), fmpq(1, 2))
+
+
+def _saturated(scope: "Scope", arguments: Sequence[Quotient]) -> Quotient:
+    if len(arguments) not in (1, 3):
+        raise ExpressionError(f"sat takes one value or three. Write sat(x) or sat(x, low, high). {DECIMAL_COMMA}")
+    low, high = arguments[1:] or (_number(scope, -1), _number(scope, 1))
+    width = constant_of(scope.arithmetic.add(high, _times(low, -1)))
+    if width is not None and width <= 0:
+        raise ExpressionError("the limits of sat are reversed or equal. Write sat(x, low, high) with low below high.")
+    return _extreme(scope, low, _extreme(scope, high, arguments[0], -1), 1)

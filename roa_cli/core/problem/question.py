@@ -1,0 +1,65 @@
+"""What is asked of the system: to reach or to stay, by a horizon or with none, in continuous or discrete time."""
+
+from dataclasses import dataclass
+
+from flint import fmpq
+
+from roa_cli.core.problem import sets
+from roa_cli.core.problem.document import Node
+from roa_cli.core.problem.model import Variable
+from roa_cli.core.problem.scope import Scope
+from roa_cli.core.problem.syntax import difference
+
+CLOCK = "(time)"  # no expression can name it
+SPARE_TIME = fmpq(1, 64)  # of the horizon: the clock's range is open, so it must begin before 0
+EXTRACTION_KEYS = ("order", "beta", "method", "l1", "monomials")
+
+
+@dataclass(frozen=True)
+class Question:
+    goal: str
+    discrete: bool
+    horizon: fmpq | None
+
+    @property
+    def clock(self) -> tuple[Variable, ...]:
+        """The state that a horizon adds. A trajectory that is too late leaves X through the end of its range."""
+        if self.horizon is None:
+            return ()
+        spare = fmpq(1, 2) if self.discrete else self.horizon * SPARE_TIME
+        return (Variable(CLOCK, (-spare, self.horizon + spare * int(self.discrete or self.goal == "stay"))),)
+
+    def target(self, node: Node, scope: Scope) -> sets.Inequalities:
+        if self.goal == "reach":
+            return sets.read_target(node, scope, [x.name for x in scope.variables.states if x.name != CLOCK])
+        if self.horizon is None:
+            return sets.Inequalities()
+        past = difference(CLOCK, self.horizon - fmpq(int(self.discrete), 2))
+        polynomial = scope.polynomial(node, past)
+        return sets.Inequalities((polynomial,), (polynomial,), (past,))
+
+    def check_controller(self, node: Node) -> None:
+        """The paper's extraction reads a law from the occupation measures of trajectories that arrive."""
+        cause = "`time: discrete`" if self.discrete else "`goal: stay`" if self.goal == "stay" else ""
+        for key, item in node.mapping("settings").items():
+            if cause and key in EXTRACTION_KEYS and item.value is not None:
+                item.fail(f"sets the paper's extraction of a law, which cannot be done with {cause}. Leave it out.")
+
+
+def read_goal(keys: dict[str, Node]) -> str:
+    goal = "reach" if keys["goal"].value is None else keys["goal"].choice(("reach", "stay"))
+    if goal == "stay" and keys["target"].value is not None:
+        keys["target"].fail("cannot apply with `goal: stay`, which keeps to the state set. Remove one of the two.")
+    return goal
+
+
+def read_question(keys: dict[str, Node], states: dict[str, Node], numbers: Scope) -> Question:
+    discrete = keys["time"].value is not None and keys["time"].choice(("continuous", "discrete")) == "discrete"
+    for node in states.values() if discrete else ():
+        if isinstance(node.value, str):
+            node.fail("a full circle cannot be used with `time: discrete`. Give this state a range.")
+    horizon = None if keys["horizon"].value is None else numbers.number(keys["horizon"])
+    if horizon is not None and (horizon <= 0 or (discrete and horizon.q != 1)):
+        wanted = "a whole number of steps, 1 or more" if discrete else "a time above 0"
+        keys["horizon"].fail(f"is {float(horizon):g}. Give {wanted}, or leave it out for no limit.")
+    return Question(read_goal(keys), discrete, horizon)
