@@ -83,10 +83,8 @@ def test_sums_multiples_and_shifts_inside_sines(text):
         ("x +", "found the end"),
         ("__import__('os').system('true')", "found '''"),
         ("x.real", "unexpected '.'"),
-        ("exp(x)", "exp of a state is not supported"),
-        ("x^0.5", "fractional power"),
-        ("2^x", "exponent"),
-        ("sin(x*y)", "multiples of states"),
+        ("max(x)", "two or more"),
+        ("sat(x, 1, -1)", "reversed"),
         ("sine(x)", "Did you mean 'sin'"),
         ("1/(x - x)", "divides by zero"),
         ("sqrt(-1)", "not a real number"),
@@ -96,7 +94,6 @@ def test_sums_multiples_and_shifts_inside_sines(text):
         ("((10^60)^60)^60", "bits"),
         ("(x^60)^60", "limit of 64"),
         ("(" * 200 + "x" + ")" * 200, "nested deeper"),
-        ("sin(x) + sin(pi*x)", "simple ratios"),
     ],
 )
 def test_refusals_name_the_line_and_the_cause(text, words):

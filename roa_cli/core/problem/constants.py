@@ -8,23 +8,8 @@ from roa_cli.core.problem.syntax import ExpressionError
 
 DIGITS = 30
 SINE_DECIMALS = 24  # coarser than pi, so that sin(pi) is 0 and cos(pi/3) is 1/2
-FUNCTIONS = (
-    "sin",
-    "cos",
-    "tan",
-    "asin",
-    "acos",
-    "atan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "exp",
-    "log",
-    "sqrt",
-    "abs",
-    "log10",
-    "sign",
-)
+_ANGULAR = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+FUNCTIONS = (*_ANGULAR, "exp", "log", "log10", "sqrt", "abs", "sign")
 
 
 def apply(function: str, value: fmpq) -> fmpq:
