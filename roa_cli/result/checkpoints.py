@@ -1,32 +1,37 @@
-"""Finished relaxations of a run that has not ended, one file each, so that a rerun does not solve them again."""
+"""Finished steps of a run that has not ended, one file each, so that a rerun does not solve them again."""
 
 import io
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import h5py
 
+from roa_cli.core.record import groups, storage
+from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.normal_form import System
 from roa_cli.files import write_atomically
-from roa_cli.result import groups, storage
-from roa_cli.result.relaxation import Relaxation
 
 
 class Checkpoints:
     def __init__(self, result_path: Path) -> None:
         self.folder = result_path.with_name(result_path.name + ".partial")
 
-    def load(self, key: str, stage: str) -> Relaxation | None:
-        """None if it is missing or damaged."""
-        with suppress(OSError, KeyError, ValueError, RuntimeError), h5py.File(self.folder / f"{key}.part") as file:
-            if file.attrs["digest"] == storage.digest(file):
-                return groups.read_relaxation(file, stage)
+    def load(self, key: str) -> tuple[list[Relaxation], float] | None:
+        """A step's relaxations and its work. None if it is missing or damaged."""
+        path = self.folder / f"{key}.part"
+        with suppress(OSError, LookupError, ValueError, TypeError, RuntimeError), h5py.File(path) as file:
+            if storage.is_unchanged(file):
+                found = [groups.read_relaxation(group, groups.read_claim(group)) for group in groups.numbered(file)]
+                return found, float(file.attrs["work"])
         return None
 
-    def save(self, key: str, relaxation: Relaxation, system: System) -> None:
+    def save(self, key: str, relaxations: Sequence[Relaxation], work: float, system: System) -> None:
         buffer = io.BytesIO()
         with h5py.File(buffer, "w") as file:
-            groups.write_relaxation(file, relaxation, system)
+            for k, relaxation in enumerate(relaxations):
+                groups.write_relaxation(file.create_group(str(k)), relaxation, system, {})
+            file.attrs["work"] = work
             file.attrs["digest"] = storage.digest(file)
         write_atomically(self.folder / f"{key}.part", buffer.getvalue())
 

@@ -1,91 +1,122 @@
-"""A result: the problem, every relaxation, and the sets and controller that they prove."""
+"""A result: a record of claims, with the sets and the controller that they prove."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from roa_cli.arrays import Booleans, Floats
-from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.core.system.controller import Controller
-from roa_cli.core.system.normal_form import System
+from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.inner import InnerSet
+from roa_cli.core.claims.input_range import InputRange
+from roa_cli.core.claims.link import Link
+from roa_cli.core.record import storage
+from roa_cli.core.record.relaxation import Record
+from roa_cli.core.system.law import Law
 from roa_cli.errors import InputError, RoaError
-from roa_cli.result import sets
-from roa_cli.result.relaxation import Relaxation
-from roa_cli.simulation.sampling import Volume
+from roa_cli.files import write_atomically
+from roa_cli.result import arrival
+from roa_cli.result.atlas import Atlas
+from roa_cli.simulation.plant import Plant, plant_of
 
 
 @dataclass(eq=False)
-class Result:
-    """Methods take and give the user's units, one state a row."""
+class Result(Record):
+    """Methods take and give the user's units, one state a row. With a horizon, the sets are those at the start."""
 
-    system: System
-    relaxations: list[Relaxation]
-    versions: dict[str, str]  # program_version, source_digest, solver and solver_version
-    failures: list[str] = field(default_factory=list)  # why a stage gave nothing usable
-    volumes: dict[str, Volume] = field(default_factory=dict)
+    @cached_property
+    def home(self) -> InputRange | None:
+        """The law that acts in the target. None if the system has inputs and no controller was proved."""
+        if not self.system.problem.inputs:
+            return InputRange(chart=self.system.chart, law=Law())
+        return next((e.claim for e in self.relaxations if e.proved and isinstance(e.claim, InputRange)), None)
+
+    @cached_property
+    def links(self) -> list[tuple[Cell, Link | InnerSet, float]]:
+        """Each inner cell in the order of the chain, with its claim and its discount."""
+        claims = ((each, each.claim) for each in self.relaxations if isinstance(each.claim, Link | InnerSet))
+        return [(cell, claim, float(beta)) for each, claim in claims for cell, beta in zip(each.cells, each.betas, strict=False)]
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        outer = [cell for each in self.relaxations if each.claim.side == "outer" for cell in each.cells]
+        home = (self.home.chart, self.home.law) if self.home else (self.system.chart, Law())
+        return Atlas(self.system, [(cell, claim.law) for cell, claim, _ in self.links], outer, home)
 
     @property
-    def name(self) -> str:
-        return self.system.problem.name
-
-    def stage(self, name: str) -> list[Relaxation]:
-        return [each for each in self.relaxations if each.stage == name]
-
-    @cached_property
-    def feedback(self) -> Controller | None:
-        """The controller in the normal form. None if the system has inputs and no controller was proved."""
-        if not self.system.gains:
-            return Controller()
-        return next((each.as_controller() for each in self.stage("controller") if each.proved), None)
-
-    @cached_property
-    def levels(self) -> dict[str, list[Series]]:
-        """Inner: no `limits` negative, and no `target` or some `inner` negative. Outer: no `outer` negative."""
-        limits = [*map(Series.of, self.system.state_set.generators)]
-        return {
-            "limits": [sets.padded(g, -1) for g in limits],
-            "target": [sets.padded(Series.of(g), -1) for g in self.system.target],
-            "inner": sets.proved_levels(self.stage("inner")),
-            "outer": [*sets.proved_levels(self.stage("outer")), *(sets.padded(g, 1) for g in limits)],
-        }
+    def plant(self) -> Plant:
+        return plant_of(self.system)
 
     @property
     def invariant(self) -> bool:
         """Whether the closed loop is proved to stay in the inner set for ever."""
-        return any(each.proved for each in self.stage("invariance"))
+        return bool(self.links) if self.system.problem.for_ever else any(e.proved for e in self.stage("invariance"))
 
     def in_inner(self, x: ArrayLike) -> Booleans:
-        """The controller is proved to take these states to the target within the limits."""
-        z, ranged = self._lifted(x)
-        limits, target, inner = (sets.any_negative(self.levels[key], z) for key in ("limits", "target", "inner"))
-        return ranged & ~limits & (~target | inner)
+        """The controller is proved to meet the goal from these states."""
+        return self.atlas.in_inner(self.unit_coordinates(x))
 
     def in_outer(self, x: ArrayLike) -> Booleans:
-        """No other state can be steered to the target within the limits."""
-        z, ranged = self._lifted(x)
-        return ranged & ~sets.any_negative(self.levels["outer"], z)
+        """From no other state can the goal be met."""
+        return self.atlas.in_outer(self.unit_coordinates(x))
 
-    def controller(self, x: ArrayLike) -> Floats:
-        """One column an input."""
-        inputs = self.require_feedback()(self._lifted(x)[0])
+    def controller(self, x: ArrayLike, t: ArrayLike = 0) -> Floats:
+        """One column an input. With a horizon, t is the time since the start: one number, or one a row."""
+        self.require_controller()
         low, high = self.input_bounds.T
-        return np.clip((low + high) / 2 + (high - low) / 2 * inputs, low, high)
+        if self.home and self.home.law.given:  # scaling the state and the input would round what was written
+            with np.errstate(all="ignore"):
+                wanted = self.plant.law([*self._rows(x).T, *[np.zeros(1)] * (self.system.problem.horizon is not None)])
+            return np.clip(np.where(np.isnan(wanted), (low + high) / 2, wanted), low, high)
+        return np.clip((low + high) / 2 + (high - low) / 2 * self.atlas.inputs(self.unit_coordinates(x, t)), low, high)
+
+    def arrives_within(self, x: ArrayLike) -> Floats:
+        """A proved bound on the time, or the steps, to the target. NaN outside the inner set, and if the goal is to stay."""
+        return arrival.time_bounds(self.atlas, [beta for _, _, beta in self.links], self.unit_coordinates(x))
 
     @property
     def input_bounds(self) -> Floats:
         return np.array([each.range for each in self.system.problem.inputs], dtype=float).reshape(-1, 2)
 
-    def require_feedback(self) -> Controller:
-        if self.feedback is None:
+    def require_controller(self) -> None:
+        if self.home is None:
             raise RoaError("this result has no controller. `roa show` says why.")
-        return self.feedback
 
-    def _lifted(self, x: ArrayLike) -> tuple[Floats, Booleans]:
-        """The variables z, and which states are within the frame."""
-        points, states = np.atleast_2d(np.asarray(x, dtype=float)), self.system.problem.states
+    def unit_coordinates(self, x: ArrayLike, t: ArrayLike = 0) -> Floats:
+        """With the clock, if there is one."""
+        points, horizon = self._rows(x), self.system.problem.horizon
+        if horizon is not None:
+            times = np.ravel(np.asarray(t, dtype=float))
+            if len(times) not in (1, len(points)):
+                raise InputError("give t as one number, or one for each state.")
+            points = np.c_[points, np.broadcast_to(np.clip(times, 0, float(horizon)), len(points))]
+        with np.errstate(all="ignore"):
+            turns = points[:, self.plant.angles]  # the library's sine loses nothing, however many turns there are
+            points[:, self.plant.angles] = np.where(np.abs(turns) > 4, np.arctan2(np.sin(turns), np.cos(turns)), turns)
+            return self.system.frame.to_unit(points)
+
+    def _rows(self, x: ArrayLike) -> Floats:
+        points, states = np.array(x, dtype=float, ndmin=2), self.system.problem.own_states
         if points.ndim != 2 or points.shape[1] != len(states):
             raise InputError(f"give one state a row, with the columns {', '.join(state.name for state in states)}.")
-        y, domain = self.system.frame.to_unit(points), self.system.domain
-        return domain.lift(y), (np.abs(y[:, domain.bounded]).max(axis=1, initial=0) < 1) & np.isfinite(y.sum(axis=1))
+        return points
+
+
+def save_result(result: Result, path: str | Path) -> None:
+    """Write the file atomically."""
+    write_atomically(Path(path), storage.to_bytes(result))
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a result file. Raises InputError if it is none, or was changed after it was written."""
+    with storage.opened(Path(path)) as file:
+        if not storage.is_unchanged(file):
+            raise InputError(
+                f"{path}: was edited or damaged after it was written, so nothing in it counts as proved. "
+                "Copy it again, or run the problem again."
+            )
+        result = Result(**vars(storage.read_record(file, str(path))))
+        assert result.atlas  # a missing part shows here, where it is reported as damage
+        return result

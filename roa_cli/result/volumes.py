@@ -1,42 +1,89 @@
 """The volumes of a result's sets, and of what its controller achieves in simulation."""
 
+from collections.abc import Iterator, Sequence
 from math import hypot, sqrt
 
 import numpy as np
 
-from roa_cli.result import sets
+from roa_cli.arrays import Booleans, Floats
+from roa_cli.core.record.relaxation import Volume
+from roa_cli.core.system.chart import Chart
+from roa_cli.core.system.normal_form import System
 from roa_cli.result.result import Result
 from roa_cli.simulation import ensemble, quadrature, sampling
-from roa_cli.simulation.sampling import Volume
+from roa_cli.simulation.plant import plant_of
+from roa_cli.simulation.sampling import Sample
 
 POINTS = 2**17
 SIMULATED = 2000
-STEPS = 3000
+STEPS = 500
+ROUNDS = 6
+SMALL_CHART = 0.25  # of X; a larger ellipsoid gets enough of X's own points
+
+
+def strata(system: System, charts: Sequence[Chart], count: int) -> Iterator[tuple[Sample, Booleans]]:
+    """Samples of the small ellipsoids and then of X, each with those of its points that lie in no smaller one."""
+    plant = plant_of(system)
+    whole = sampling.state_sample(plant, count)
+    shapes = {chart.ellipsoid: chart for chart in charts if chart.ellipsoid}
+    samples = [(sampling.ellipsoid_sample(plant, shape, count // 2), chart) for shape, chart in shapes.items()]
+    samples = [pair for pair in samples if pair[0].cell * len(pair[0].points) < SMALL_CHART * whole.cell * len(whole.points)]
+    smaller: list[System] = []
+    for sample, chart in [*sorted(samples, key=lambda pair: pair[0].cell * len(pair[0].points)), (whole, system.chart)]:
+        own = np.ones(len(sample.points), bool)
+        for each in smaller:
+            own &= np.square(each.variables_at(sample.points)).sum(axis=1) >= 1
+        yield sample, own
+        smaller.append(system.in_chart(chart))
 
 
 def measure_volumes(result: Result) -> dict[str, Volume]:
     """`state`, `target`, `inner`, `outer` and, if there is a controller, `closed_loop`."""
-    system = result.system
-    sample, zoomed = sampling.state_sample(system, POINTS), sampling.target_sample(system, POINTS // 4)
-    state, target = sample.volume(np.ones(len(sample.points), bool)), zoomed.volume(np.ones(len(zoomed.points), bool))
+    system, plant, atlas = result.system, result.plant, result.atlas
+    sample, zoomed = sampling.state_sample(plant, POINTS), sampling.target_sample(plant, POINTS // 4)
+    state, target = sample.volume(np.ones(len(sample.points), bool)), zoomed.volume(atlas.in_target(zoomed.points))
     if rule := quadrature.exact_rule(system, 0):
-        state = Volume(float(rule[1].sum()) * system.unit_volume, 0.0)
-    z, beyond = system.domain.lift(sample.points), ~system.in_target(sample.points)
-    inner, outer = (
-        sets.any_negative(result.levels["inner"], z) & beyond,
-        ~sets.any_negative(result.levels["outer"], z) & beyond,
-    )
-
-    def with_target(chosen: np.ndarray) -> Volume:
-        part = sample.volume(chosen)
-        whole = Volume(min(target.value + part.value, state.value), hypot(target.error, part.error))
-        return state if chosen.sum() == beyond.sum() else whole
-
-    volumes = {"state": state, "target": target, "inner": with_target(inner), "outer": with_target(outer)}
-    if result.feedback is not None:  # only the states between the two sets are in doubt
-        starts = sample.points[outer & ~inner][:SIMULATED]
-        reached = ensemble.follow(system, ensemble.policy_of(result.feedback), starts, STEPS).reached
-        share, gap = reached.sum() / max(len(starts), 1), volumes["outer"].value - volumes["inner"].value
-        error = hypot(volumes["inner"].error, gap * sqrt(share * (1 - share) / max(len(starts), 1)))
-        volumes["closed_loop"] = Volume(float(volumes["inner"].value + share * gap), error)
+        state = Volume(float(rule[1].sum()) * sampling.unit_volume(plant), 0.0)
+    volumes, gaps, weights = {"state": state, "target": target, "inner": target, "outer": target}, [], []
+    whole = dict.fromkeys(("inner", "outer"), True)
+    for sample, own in strata(system, [cell.chart for cell, _, _ in result.links], POINTS):
+        beyond = own & ~atlas.in_target(sample.points)
+        inner = beyond & atlas.inner.contain(sample.points)
+        outer = beyond & ~atlas.outer.contain(sample.points)
+        for name, chosen in (("inner", inner), ("outer", outer)):
+            part, whole[name] = sample.volume(chosen), whole[name] and chosen.sum() == beyond.sum()
+            volumes[name] = Volume(min(volumes[name].value + part.value, state.value), hypot(volumes[name].error, part.error))
+        gaps.append(sample.points[outer & ~inner][:SIMULATED])
+        weights.append(np.full(len(gaps[-1]), (outer & ~inner).sum() * sample.cell / max(len(gaps[-1]), 1)))
+    volumes |= {name: state for name in whole if whole[name]}
+    if result.home is not None:  # only the states between the two sets are in doubt
+        volumes["closed_loop"] = _closed_loop(result, np.concatenate(gaps), np.concatenate(weights), volumes)
     return volumes
+
+
+def _closed_loop(result: Result, starts: Floats, weights: Floats, volumes: dict[str, Volume]) -> Volume:
+    """A trajectory that is still on its way at the end counts as the finished ones do, and adds to the error."""
+    won, lost = np.ones(len(starts), bool), np.zeros(len(starts), bool)
+    for nature in result.plant.natures:
+        own, lost_now = _outcomes(result, starts[~lost], nature)
+        won[~lost] &= own
+        lost[np.flatnonzero(~lost)[lost_now]] = True
+    inner, gap, total = volumes["inner"], volumes["outer"].value - volumes["inner"].value, weights.sum() + 1e-300
+    share = weights[won].sum() / weights[won | lost].sum() if (won | lost).any() else 0.5
+    doubt = sqrt(share * (1 - share) / max(len(starts), 1)) + weights[~won & ~lost].sum() / total / 2
+    return Volume(float(inner.value + share * gap), float(hypot(inner.error, gap * doubt)))
+
+
+def _outcomes(result: Result, starts: Floats, nature: Floats) -> tuple[Booleans, Booleans]:
+    """Which meet the goal, and which fail: they leave X, come to rest, or have stopped coming closer."""
+    atlas, for_ever = result.atlas, result.system.problem.for_ever
+    won, lost = np.zeros((2, len(starts)), bool)
+    rows, y, closest = np.arange(len(starts)), starts, np.full(len(starts), np.inf)
+    for _ in range(1 if for_ever else ROUNDS):
+        if len(rows):
+            run = ensemble.follow(result.plant, atlas.inputs, y, STEPS, nature=lambda *_: nature, arrived=atlas.inner.contain)
+            settled = run.staying & (run.resting | (np.abs(run.closest - closest) < 1e-3 * closest) & (run.lengths > 1))
+            won[rows], lost[rows] = (~run.left, run.left) if for_ever else (run.reached, run.left | settled)
+            going = run.staying & ~settled
+            rows, y, closest = rows[going], run.ends[going], run.closest[going]
+    return won, lost

@@ -1,83 +1,124 @@
-"""Three ways to a state-dependent discount, each with the v that it is meant for. None of them proves anything."""
+"""Ways to a state-dependent discount, each with the v that it is meant for. None of them proves anything."""
 
 from dataclasses import dataclass
 
+import numpy as np
 from flint import fmpq
 
+from roa_cli.core.claims import regions
+from roa_cli.core.claims.descent import Descent, headroom
+from roa_cli.core.claims.link import Link
+from roa_cli.core.claims.motion import closed_loop, open_loop, require_change_below
 from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.core.polynomials.exact import degree, rational, rounded
-from roa_cli.core.system.controller import Controller
+from roa_cli.core.polynomials.exact import degree, rounded
+from roa_cli.core.proof.program import Affine, Measure, Program
+from roa_cli.core.system.normal_form import System
 from roa_cli.search import fitting, linear
 from roa_cli.search.probe import Probe
 from roa_cli.search.workbench import Workbench
-from roa_cli.simulation import quadrature
-from roa_cli.stages import growth
-from roa_cli.stages.inner import headroom
+from roa_cli.sos.symmetry import Group
 
-AMBITIONS = (1.0, 0.5, 0.25)  # the shares of the simulated region, soonest to arrive first, that a fit aims at
+AMBITIONS = (1.0, 0.3)  # the shares of the simulated region, soonest settled first, that a fit aims at
+ENOUGH = 0.15  # of its ambition: a fit that reaches less has collapsed
 BACK_OFF = (1.0, 0.3, 0.1, 0.02)
-Pair = tuple[Series, Series]  # v and the discount
+LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way
+MOST_RISE = 5.0  # times the slowest way's rate: how far below 0 a discount may be where it need not be positive
+SIZE_PENALTY = fmpq(1, 10**4)
+import os; EXTRA = int(os.environ.get("EXTRA", 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    v: Series
+    discount: Series
+    beta: fmpq  # in the normal form's time
+    share: float  # of the wanted states
+
+
+def discount_degree(system: System, claim: Descent) -> int:
+    """As high as costs nothing beside Lv, and higher where the programs are small."""
+    motions = closed_loop(system, claim.law, pruned=True) if isinstance(claim, Link) else open_loop(system)
+    fields = [*(m.field for m in motions), *(f for m in motions for term in m.terms for _, _, f in term.options)]
+    highest, below = max(degree(part) for field in fields for part in field), degree(system.denominator)
+    wanted = below + 2 + EXTRA
+    if system.domain.variables <= 2 + EXTRA and claim.order > 2:
+        wanted = max(below + 4, highest + 1, below + claim.order)
+    return max(wanted + wanted % 2, 0 if system.problem.discrete else highest - highest % 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Discounts:
     bench: Workbench
-    controller: Controller
+    claim: Descent  # its beta is the user's if it is not 0
+    group: Group
     probe: Probe
-    beta: fmpq  # in the normal form's time
+    rising: bool  # whether the discount may be negative
 
-    def degree(self, order: int) -> int:
-        """As high as costs nothing beside Lv, and higher as v gets more intricate."""
-        system = self.bench.system
-        steered = zip(self.controller.exact, system.gains, strict=True)
-        field = max([*map(degree, system.drift), *(degree(g) + degree(u) for u, column in steered for g in column)])
-        wanted = degree(system.denominator) + (2 if order <= 2 else 4)
-        if order > 2 and system.domain.variables <= 2:  # the programs are small
-            wanted = max(wanted, field + 1, degree(system.denominator) + order)
-        return max(wanted + wanted % 2, field - field % 2)
+    @property
+    def system(self) -> System:
+        return self.bench.system.in_chart(self.claim.chart)
 
-    def fitted(self, order: int) -> Pair:
+    @property
+    def beta(self) -> fmpq:
+        """In the normal form's time."""
+        if self.claim.beta:
+            return self.claim.beta / self.system.frame.rate
+        if self.rising:
+            return -rounded(min(0.9, MOST_RISE / self.probe.slow_time), 1)
+        return rounded(LEAST_FALL / max(self.probe.slow_time, 3), 1)
+
+    def fitted(self) -> Guess:
         """From simulation. A fit that aims too high collapses, and then a smaller region is tried."""
-        bench, system, probe = self.bench, self.bench.system, self.probe
-        bench.progress.working(f"inner, order {order}, fitting the discount")
-        degrees, group = (2 * order, self.degree(order)), self.controller.symmetries(system)
-        fit, fits = fitting.SampleFit(system, probe, group, degrees, float(self.beta + 2 * headroom(self.beta))), []
+        system, probe, beta = self.system, self.probe, self.beta
+        degrees = 2 * self.claim.order, discount_degree(system, self.claim)
+        fit, fits = fitting.SampleFit(system, probe, self.group, degrees, float(beta + 2 * headroom(beta))), []
         for ambition in AMBITIONS:
-            bench.work += fitting.seconds(len(probe.y), fitting.sizes(system, group, degrees))
             fits.append(fit.solve(ambition))
-            if fits[-1][2] > 0.4 * ambition * probe.reachable:
+            if fits[-1][2] > ENOUGH * ambition * probe.weights.sum():
                 break
-        v, guess, _ = max(fits, key=lambda each: each[2] + 0.01 * probe.share([each[0]]))
-        program = growth.floor_program(system, self.controller, degrees[1], self.beta, guess.exact())
-        return v, bench.solve(program, probe.near(v), 1e-7).polynomials.get("discount", guess)
+        self.bench.work += fit.seconds
+        v, discount, _ = max(fits, key=lambda each: each[2] + 0.01 * probe.share(each[0]))
+        if beta < 0 and not self.claim.beta:  # the nearer to 0, the less margin the proof needs
+            lowest = np.min(discount(probe.z) / Series.of(system.denominator)(probe.z))
+            beta = max(beta, min(beta / 30, rounded(1.5 * lowest - 0.01 * abs(lowest), 2)))
+        return Guess(v, discount, beta, probe.share(v))
 
-    def local(self, order: int) -> Pair | None:
+    def floored(self, guess: Guess) -> Series:
+        """The least discount that is above the guess and above beta."""
+        program, discount = self._with_discount(guess.beta)
+        program.require("discount >= guess", discount - guess.discount.exact(), self.system.state_cover)
+        program.minimise(discount)
+        return self.bench.solve(program, self.probe.near(guess.v), 1e-7).polynomials.get("discount", guess.discount)
+
+    def local(self) -> Guess | None:
         """From a sublevel set of the linearisation's Lyapunov function, in which the samples find it falling."""
-        system, probe = self.bench.system, self.probe
-        field = linear.closed_loop(system, self.controller)
-        point = linear.root_near(field, linear.target_middle(system))
+        system, probe, claim = self.system, self.probe, self.claim
+        assert isinstance(claim, Link)
+        field = linear.closed_loop(system, claim.law)
+        point = linear.root_near(field, self.bench.plant.target_middle)
         if point is None or (function := linear.lyapunov(system, field, point)) is None:
             return None
         energy = Series.of(function)
-        falling = linear.derivative(system, energy, probe.y, probe.velocities) < 0
-        level = 0.7 * energy(probe.z)[~probe.in_target & ~(probe.reached & falling)].min(initial=energy(probe.z).max())
-        if level <= 1e-12:
-            return None
-        pair, measure = None, quadrature.lebesgue(system, self.degree(order))
-        for shrink in BACK_OFF:  # in many dimensions the samples miss where it rises
+        rising = np.max([linear.change(system, energy, probe.y, each) for each in probe.options], axis=0) >= 0
+        level = 0.7 * energy(probe.z)[probe.free & (probe.barred | rising)].min(initial=energy(probe.z).max())
+        guess, measure = None, Measure(probe.z, np.ones(len(probe.z)) / len(probe.z))
+        for shrink in BACK_OFF if level > 1e-12 else ():  # in many dimensions the samples miss where it rises
             v = function / rounded(level * shrink, 3) - 1
-            program = growth.margin_program(system, self.controller, self.degree(order), self.beta, v)
-            found = self.bench.solve(program, measure, 1e-5).polynomials
-            pair = (Series.of(v), found["discount"]) if found else pair
-            if found and found["margin"].coefficients[0] > 0:
-                break
-        return pair
+            program, discount = self._with_discount(self.beta)
+            margin, motions = program.polynomial("margin", 0), closed_loop(system, claim.law, pruned=True)
+            outside = [system.state_set.cut(*cuts) for cuts in regions.outside_target(system)]
+            require_change_below(program, system, motions, "Lv", Affine(v), discount * v - margin, outside)
+            program.require("margin <= 1", -margin + 1, system.state_set)
+            program.minimise(discount * SIZE_PENALTY - margin)
+            if found := self.bench.solve(program, measure, 1e-5).polynomials:
+                guess = Guess(Series.of(v), found["discount"], self.beta, probe.share(Series.of(v)))
+                if found["margin"].coefficients[0] > 0:
+                    break
+        return guess
 
-    def moved(self, order: int, pair: Pair, trust: float) -> Pair | None:
-        """From another pair, by one linearised step that changes the discount by at most the factor `trust`."""
-        system, last = self.bench.system, (pair[0].exact(), pair[1].exact())
-        program = growth.step_program(
-            system, self.controller, order, self.degree(order), self.beta, last, rational(trust)
-        )
-        found = self.bench.solve(program, self.probe.near(pair[0]), 1e-4).polynomials
-        return (found["v"], found["discount"]) if found else None
+    def _with_discount(self, beta: fmpq) -> tuple[Program, Affine]:
+        system = self.system
+        program = Program(system.domain, self.group)
+        discount = program.polynomial("discount", discount_degree(system, self.claim))
+        program.require("discount >= beta", discount - (beta + headroom(beta)) * system.denominator, system.state_cover)
+        return program, discount

@@ -1,4 +1,4 @@
-"""Guessing v and the discount from simulation, by Gauss-Newton on the inner LP's inequalities at sample points.
+"""Guessing v and the discount from simulation, by Gauss-Newton on the claim's inequalities at sample points.
 
 The product of the two makes the problem non-convex, and growing from a small set takes many SDPs. On samples a step
 costs a small least-squares problem, and the simulated region says where v should be negative from the start.
@@ -7,24 +7,28 @@ costs a small least-squares problem, and the simulated region says where v shoul
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cho_factor, cho_solve, qr, solve_triangular
+from scipy.linalg import blas, cho_factor, cho_solve, cholesky, solve_triangular
 
 from roa_cli.arrays import Booleans, Floats
-from roa_cli.core.polynomials.chebyshev import Basis, Series
+from roa_cli.core.polynomials.chebyshev import Basis, Series, Stack
 from roa_cli.core.system.normal_form import System
 from roa_cli.search import linear
-from roa_cli.search.probe import Probe
+from roa_cli.search.probe import Options, Probe
+from roa_cli.simulation.plant import plant_of
 from roa_cli.sos import symmetry
 
 MARGIN = 0.01  # in units of v
 FALL = 0.02  # by which v must fall, beyond what is needed, along a long path
 RIDGES = (1e-3, 3e-6)  # on v and on the discount
 # The weight of the inequalities against the wish for v = -1, in the region and elsewhere, phase by phase.
-STIFFNESSES = ((10, 0), (10, 0.03), (10, 0.3), (10, 3), (30, 30), (100, 100), (100, 100))
+STIFFNESSES = ((10, 0), (10, 0.03), (10, 0.3), (10, 3), (30, 30), (60, 60), (100, 100), (100, 100))
 ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at -1 on the core of the region
-ADDED = 500
+ADDED = 200
+HUNT = (0.15, 0.05, 0.015)  # the distances at which worse states are sought near the worst
 CORE = 0.2
-STEPS = 25
+STEPS = 15
+CONVERGED = 3e-3
+ROUGHNESS = 1.5  # times a remainder: the proof's polynomial is off the true field too
 FLOPS_PER_SECOND = 2e10
 
 
@@ -32,17 +36,12 @@ def sizes(system: System, group: symmetry.Group, degrees: tuple[int, int]) -> in
     return sum(symmetry.class_sizes(d, system.domain.largest_exponents(d), group)[0] for d in degrees)
 
 
-def seconds(points: int, unknowns: int) -> float:
-    """The estimated work of one fit."""
-    return 0.6 * STEPS * len(STIFFNESSES) * points * unknowns * (unknowns / 2 + 200) / FLOPS_PER_SECOND
-
-
 @dataclass(frozen=True, eq=False)
 class _Penalties:
     """One phase's least-squares problem. Arrays have a weight for each sample."""
 
     region: Booleans
-    level: Floats  # on v <= -1 in the region and v >= MARGIN elsewhere
+    level: Floats  # on v <= -1 in the region and v >= MARGIN where it is barred
     lie: Floats  # on Lv <= discount v, less a margin
     floor: float  # on discount >= beta
     anchor: Floats  # the row that gives v's mean on the core; without it the easiest way out is v = 0
@@ -51,83 +50,110 @@ class _Penalties:
 
 
 class SampleFit:
-    """The unknowns are the coefficients of v and of the discount, in bases that are orthonormal on the samples."""
+    """The unknowns are the coefficients of v and of the discount, in bases that are orthonormal on the samples.
 
-    def __init__(
-        self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], least_discount: float
-    ) -> None:
+    `rows` takes v's to its value, then to its slope along each option, then to what each remainder adds to that slope.
+    """
+
+    def __init__(self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], least_discount: float) -> None:
         self.system, self.probe, self.least_discount, domain = system, probe, least_discount, system.domain
         self.bases = [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
-        values = (basis.values(probe.z) / len(probe.z) ** 0.5 for basis in self.bases)
-        self.triangles = [qr(np.r_[each, 1e-7 * np.eye(each.shape[1])], mode="raw")[1] for each in values]
-        self.slowest = np.quantile(np.linalg.norm(probe.velocities[probe.reached & ~probe.in_target], axis=1), 0.01)
-        self.fall = min(MARGIN, FALL / probe.long_path)
-        self.v, self.slope, self.discount, self.least = self._rows(probe.y, probe.velocities)
-        self.split = self.v.shape[1]
+        grams = ((values := basis.values(probe.z)).T @ values / len(values) for basis in self.bases)
+        self.triangles = [cholesky(gram + 1e-13 * np.trace(gram) * np.eye(len(gram))) for gram in grams]
+        self.slowest = np.quantile(_speeds(probe.options)[probe.region], 0.01) + 1e-12
+        self.fall, self.options, self.seconds = min(MARGIN, FALL / probe.long_path), len(probe.options), 0.0
+        self.denominator, self.added = Series.of(system.denominator), np.zeros(0, bool)  # if not, an added state is an exit
+        fields = () if system.problem.discrete else max((mode.remainders for mode in system.modes), key=len)
+        self.pushes = [push for push in map(Stack, fields) if np.abs(push(probe.z[:200])).max() > self.fall * self.slowest / 3]
+        self.rows, self.discount, self.least, self.void = self._rows(probe.y, probe.options)
+        self.split = self.rows.shape[2]
 
     def solve(self, ambition: float) -> tuple[Series, Series, float]:
-        """v and the discount for this share of the region, and the share of X on which the samples bear v out."""
-        probe, outside = self.probe, ~self.probe.in_target
-        region, core = probe.soonest(ambition), probe.weights * (probe.soonest(CORE * ambition) & outside)
-        pull = np.sqrt(probe.weights * outside / probe.weights.max())
+        """v and the discount for this share of the region, and the weight on which the samples bear v out."""
+        probe = self.probe
+        region, core = probe.soonest(ambition), probe.weights * probe.soonest(CORE * ambition)
+        pull = np.sqrt(probe.weights / probe.weights.max())
         mass = float((pull[region] ** 2).sum())
         ridge = np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass
-        anchor, unknowns = core @ self.v[: len(core)] / core.sum(), np.zeros(len(ridge))
+        anchor, unknowns = core @ self.rows[0, : len(core)] / core.sum(), np.zeros(len(ridge))
         for within, elsewhere in STIFFNESSES:
-            if elsewhere >= within:
+            if elsewhere >= 1:
                 self._add_violated(*self._series(unknowns))
-            added = (0, len(self.v) - len(region))  # samples with no simulation have only the other inequalities
-            level = np.pad(np.where(region, pull, -within), added)
-            lie = np.pad(np.where(region, within, elsewhere) * outside, added, constant_values=elsewhere)
-            weights = _Penalties(np.pad(region, added), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge)
+            level = np.r_[np.where(region, pull, -within * probe.barred), -within * ~self.added]
+            lie = np.r_[np.where(region, within, elsewhere) * probe.free, elsewhere * self.added]
+            weights = _Penalties(np.pad(region, (0, len(self.added))), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge)
             unknowns = self._descend(unknowns, weights)
-        v, slope, _ = self._images(unknowns)[:, : len(region)]
-        sound = v < v[outside & (~probe.reached | (slope > self.fall))].min(initial=0)
-        return *self._series(unknowns), float(probe.weights[sound & outside].sum())
+        images = self._images(unknowns)[:, : len(region)]
+        v, rising = images[0], self._slopes(images)[0] > self.fall + np.maximum(images[0] * images[-1], 0)
+        sound = v < v[probe.barred | (probe.free & rising)].min(initial=0)
+        return *self._series(unknowns), float(probe.weights[sound].sum())
 
     def _series(self, unknowns: Floats) -> tuple[Series, Series]:
         parts = zip(self.bases, self.triangles, np.split(unknowns, [self.split]), strict=True)
         v, discount = (Series(basis.exponents, solve_triangular(triangle, part)) for basis, triangle, part in parts)
         return v, discount
 
-    def _rows(self, y: Floats, velocities: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """What takes the unknowns to v, its slope and the discount, and the least discount; per unit of path."""
-        lift, speed = self.system.domain.lift, np.linalg.norm(velocities, axis=1) + 1e-12
-        step, pace = 1e-5 * velocities / speed[:, None], np.maximum(speed, self.slowest)
-        change = self.bases[0].values(lift(y + step)) - self.bases[0].values(lift(y - step))
-        divisor = Series.of(self.system.denominator)(lift(y)) * pace
-        return (
-            self._orthonormal(0, self.bases[0].values(lift(y))),
-            self._orthonormal(0, change * (speed / pace / 2e-5)[:, None]),
-            self._orthonormal(1, self.bases[1].values(lift(y)) / divisor[:, None]),
-            self.least_discount / pace + self.fall,
-        )
+    def _rows(self, y: Floats, options: Options) -> tuple[Floats, Floats, Floats, Floats]:
+        """The rows for v and for the discount, the least discount, and -inf for an option that leaves; per unit of path."""
+        system, basis, z = self.system, self.bases[0], self.system.variables_at(y)
+        pace, void = np.maximum(_speeds(options), self.slowest), np.zeros((len(options), len(y)))
+        divisor = self.denominator(z) * pace
+        rows = [basis.values(z)]
+        if system.problem.discrete:
+            void[:] = [np.where(plant_of(system).in_state_set(y + step), 0, -np.inf) for step in options]
+            options = [step * (own == 0)[:, None] for step, own in zip(options, void, strict=True)]
+        rows += [linear.change(system, basis.values, y, velocity) / pace[:, None] for velocity in options]
+        for push in (each(z) * ROUGHNESS / divisor[:, None] for each in self.pushes):
+            rows.append(sum((basis.values(z, i) * part[:, None] for i, part in enumerate(push.T) if part.any()), 0 * rows[0]))
+        self.seconds += len(rows) * rows[0].size * (rows[0].shape[1] + 600) / FLOPS_PER_SECOND
+        discount = self._orthonormal(1, self.bases[1].values(z) / divisor[:, None])
+        return np.array([self._orthonormal(0, each) for each in rows]), discount, self.least_discount / pace + self.fall, void
 
     def _add_violated(self, v: Series, discount: Series) -> None:
-        """Polynomials misbehave between samples, so take on the spare states where this pair is worst."""
-        y, velocities = self.probe.spare
-        z, pace = self.system.domain.lift(y), np.maximum(np.linalg.norm(velocities, axis=1), self.slowest)
-        rate = discount(z) / Series.of(self.system.denominator)(z)
-        misses = ((linear.derivative(self.system, v, y, velocities) - rate * v(z)) / pace, -rate / pace)
-        worst = np.unique([np.argsort(-miss)[:ADDED] for miss in misses])
-        rows = zip(
-            (self.v, self.slope, self.discount, self.least), self._rows(y[worst], velocities[worst]), strict=True
-        )
-        self.v, self.slope, self.discount, self.least = (np.r_[old, new] for old, new in rows)
+        """Polynomials misbehave between samples, so take on the states where this pair is worst, and worse ones near them."""
+        probe, (y, options) = self.probe, self.probe.spare
+        misses = self._misses(v, discount, y, options)
+        for distance in (*HUNT, 0):
+            worst = np.argsort(-misses)[: ADDED if distance else 2 * ADDED]
+            y, options, misses = y[worst], [each[worst] for each in options], misses[worst]
+            if distance:
+                more, theirs = probe.around(np.tile(y, (2, 1)), distance)
+                y, options = np.r_[y, more], [np.r_[a, b] for a, b in zip(options, theirs, strict=True)]
+                misses = np.r_[misses, self._misses(v, discount, more, theirs)]
+        exits = probe.exits[np.argsort(v(self.system.variables_at(probe.exits)))[:ADDED]]
+        still = np.zeros(exits.shape)
+        rows, own, least, void = self._rows(np.r_[y, exits], [np.r_[each, still] for each in options])
+        least[len(y) :] = -np.inf
+        self.added = np.r_[self.added, np.ones(len(y), bool), np.zeros(len(exits), bool)]
+        self.rows, self.discount = np.concatenate([self.rows, rows], axis=1), np.r_[self.discount, own]
+        self.least, self.void = np.r_[self.least, least], np.c_[self.void, void]
+
+    def _misses(self, v: Series, discount: Series, y: Floats, options: Options) -> Floats:
+        system = self.system
+        z, pace = system.variables_at(y), np.maximum(_speeds(options), self.slowest)
+        rate, slopes = discount(z) / self.denominator(z), [linear.change(system, v, y, each) for each in options]
+        if system.problem.discrete:
+            slopes = [np.where(plant_of(system).in_state_set(y + step), slope, -np.inf) for step, slope in zip(options, slopes, strict=True)]
+        self.seconds += (2 + 2 * len(options)) * (len(y) + 500) * (len(v.coefficients) + 300) * 10 / FLOPS_PER_SECOND
+        return np.maximum(np.max(slopes, axis=0) - rate * v(z), self.least_discount - rate) / pace
 
     def _orthonormal(self, k: int, values: Floats) -> Floats:
-        return np.ascontiguousarray(blas.dtrsm(1.0, self.triangles[k], values, side=1))
+        return np.ascontiguousarray(blas.dtrsm(1.0, self.triangles[k], values, side=1), np.float32)  # half the traffic
 
     def _images(self, unknowns: Floats) -> Floats:
-        own, other = np.split(unknowns, [self.split])
-        return np.array([self.v @ own, self.slope @ own, self.discount @ other])
+        own, other = np.split(unknowns.astype(np.float32), [self.split])
+        return np.r_[(self.rows.reshape(-1, self.split) @ own).reshape(len(self.rows), -1), (self.discount @ other)[None]].astype(float)
+
+    def _slopes(self, images: Floats) -> tuple[Floats, Floats]:
+        """The steepest, and each option's."""
+        slopes = images[1 : 1 + self.options] + self.void[:, : images.shape[1]]
+        return slopes.max(axis=0) + np.abs(images[1 + self.options : -1]).sum(axis=0), slopes
 
     def _excesses(self, images: Floats, weights: _Penalties) -> Floats:
-        v, slope, discount = images
+        v, discount = images[0], images[-1]
         level = weights.level * (v + np.where(weights.region, 1, -MARGIN))
-        return np.maximum(
-            [level, weights.lie * (slope - discount * v + self.fall), weights.floor * (self.least - discount)], 0
-        )
+        lie = weights.lie * np.maximum(self._slopes(images)[0] - discount * v + self.fall, 0)
+        return np.maximum([level, lie, weights.floor * (self.least - discount)], 0)
 
     def _merit(self, images: Floats, unknowns: Floats, weights: _Penalties) -> float:
         drift = weights.hold * (weights.anchor @ unknowns[: self.split] + 1)
@@ -136,13 +162,16 @@ class SampleFit:
     def _descend(self, unknowns: Floats, weights: _Penalties) -> Floats:
         n, images, held = self.split, self._images(unknowns), weights.hold * weights.anchor
         for _ in range(STEPS):
-            v, _, discount = images
+            v, discount = images[0], images[-1]
             level, lie, floor = self._excesses(images, weights)
             a, b, c = (np.flatnonzero(part) for part in (level, lie, floor))
-            on_v = np.r_[self.v[a] * weights.level[a, None], held[None]]
-            on_both = np.c_[self.slope[b] - discount[b, None] * self.v[b], -v[b, None] * self.discount[b]]
+            on_v = np.r_[self.rows[0, a] * weights.level[a, None], held[None]]
+            slope = self.rows[1 + self._slopes(images)[1][:, b].argmax(axis=0), b] - discount[b, None] * self.rows[0, b]
+            for k in range(1 + self.options, len(self.rows)):
+                slope += np.sign(images[k, b, None]) * self.rows[k, b]
+            on_both = np.c_[slope, -v[b, None] * self.discount[b]]
             on_both *= weights.lie[b, None]
-            on_discount = -weights.floor * self.discount[c]
+            on_discount = -weights.floor * self.discount[c].astype(float)
             hessian = on_both.T @ on_both + np.diag(weights.ridge + 1e-2 * weights.ridge[0])
             hessian[:n, :n] += on_v.T @ on_v
             hessian[n:, n:] += on_discount.T @ on_discount
@@ -154,6 +183,11 @@ class SampleFit:
             while length > 1e-4 and self._merit(images + length * change, unknowns + length * step, weights) > before:
                 length /= 2
             unknowns, images = unknowns + length * step, images + length * change
-            if -gradient @ step < 1e-4 * before:
+            self.seconds += ((len(a) + len(b) + n) * len(hessian) * (len(hessian) / 2 + 100) + 10 * self.rows.size + 2000 * len(v)) / FLOPS_PER_SECOND
+            if -gradient @ step < CONVERGED * before:
                 break
         return unknowns
+
+
+def _speeds(options: Options) -> Floats:
+    return np.linalg.norm(options, axis=2).max(axis=0)

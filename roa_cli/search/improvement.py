@@ -4,7 +4,9 @@ import numpy as np
 
 from roa_cli.arrays import Floats, Integers
 from roa_cli.core.polynomials.chebyshev import Basis, Series, aligned, total
-from roa_cli.core.system.controller import Controller, law_exponents
+from roa_cli.core.system.law import Law
+from roa_cli.search.symmetries import law_exponents
+from roa_cli.simulation.plant import plant_of
 from roa_cli.core.system.normal_form import System
 from roa_cli.search import linear
 from roa_cli.search.workbench import Workbench
@@ -19,29 +21,31 @@ STEEP = 10.0  # laws with a larger slope in unit coordinates are hard to certify
 MAX_GENERATIONS = 40
 
 
-def worth(outcomes: ensemble.Outcomes) -> Floats:
+def worth(bench: Workbench, outcomes: ensemble.Outcomes) -> Floats:
+    if bench.system.problem.for_ever:
+        return outcomes.staying * 1.0
     return outcomes.reached * (1 - HASTE + HASTE / (1 + outcomes.times / 10))
 
 
-def score(bench: Workbench, controller: Controller, starts: Floats) -> float:
-    """About the share of the starts that reach the target; less if the state only passes through it."""
-    outcomes = bench.count(ensemble.follow(bench.system, ensemble.policy_of(controller), starts))
-    return float(worth(outcomes).mean()) * (1 if holds(bench.system, controller) else NOT_HOLDING)
+def score(bench: Workbench, system: System, law: Law, starts: Floats) -> float:
+    """About the share of the starts that meet the goal; less if the state only passes through the target."""
+    outcomes = bench.count(ensemble.follow(bench.plant, ensemble.policy_of(system, law), starts, STEPS, patient=False, tolerance=1e-3))
+    return float(worth(bench, outcomes).mean()) * (1 if holds(system, law) else NOT_HOLDING)
 
 
-def holds(system: System, controller: Controller) -> bool:
+def holds(system: System, law: Law) -> bool:
     """Whether the closed loop has a stable equilibrium in the target."""
-    field = linear.closed_loop(system, controller)
-    point = linear.root_near(field, linear.target_middle(system))
-    return point is not None and system.in_target(point[None])[0] and linear.lyapunov(system, field, point) is not None
+    plant, field = plant_of(system), linear.closed_loop(system, law)
+    point = linear.root_near(field, plant.target_middle)
+    return point is not None and plant.in_target(point[None])[0] and linear.lyapunov_matrix(plant, field, point) is not None
 
 
-def improve(bench: Workbench, controller: Controller, degree: int, starts: Floats, budget: float) -> Controller:
+def improve(bench: Workbench, system: System, law: Law, degree: int, starts: Floats, budget: float) -> Law:
     """Add terms up to this degree that keep the symmetries and leave the inputs at the trim point alone."""
-    system, random, deadline = bench.system, np.random.default_rng(0), bench.work + budget
+    random, deadline = np.random.default_rng(0), bench.work + budget
     z = system.domain.lift(starts)
-    changes = [_changes(system, j, degree, z) for j in range(len(controller.laws))]
-    exponents, matrix = aligned([*controller.laws, *(change for own in changes for change in own)])
+    changes = [_changes(system, j, degree, z) for j in range(len(law.polynomials))]
+    exponents, matrix = aligned([*law.polynomials, *(change for own in changes for change in own)])
     inputs, basis = len(changes), Basis(exponents)
     owner = np.repeat(np.eye(inputs), [len(own) for own in changes], axis=0)
     slopes = [
@@ -62,22 +66,22 @@ def improve(bench: Workbench, controller: Controller, degree: int, starts: Float
         laws, some = coefficients(weights), random.permutation(starts)[:STARTS]
 
         def policy(points: Floats, numbers: Integers, laws: Floats = laws, count: int = len(some)) -> Floats:
-            return np.clip(np.einsum("pt,ptj->pj", basis.values(points), laws[numbers // count]), -1, 1)
+            return np.clip(np.einsum("pt,ptj->pj", basis.values(system.ambient(points)), laws[numbers // count]), -1, 1)
 
-        outcomes = bench.count(ensemble.follow(system, policy, np.tile(some, (POPULATION, 1)), STEPS))
+        outcomes = bench.count(ensemble.follow(bench.plant, policy, np.tile(some, (POPULATION, 1)), STEPS, patient=False, tolerance=1e-3))
         steepness = np.sqrt(np.sum([(slope @ laws) ** 2 for slope in slopes], axis=0).mean(axis=1)).max(axis=1)
-        merit = worth(outcomes).reshape(POPULATION, -1).mean(axis=1) / (1 + 0.01 * (steepness / STEEP) ** 2)
+        merit = worth(bench, outcomes).reshape(POPULATION, -1).mean(axis=1) / (1 + 0.01 * (steepness / STEEP) ** 2)
         elite = weights[np.argsort(-merit, kind="stable")[:ELITE]]
         spread = 0.7 * spread + 0.3 * np.sqrt(((elite - mean) ** 2).mean(axis=0))
         mean = elite.mean(axis=0)
-    return Controller(tuple(Series(exponents, column) for column in coefficients(mean).T), saturate=True)
+    return Law(tuple(Series(exponents, column) for column in coefficients(mean).T), saturate=True)
 
 
 def _changes(system: System, j: int, degree: int, z: Floats) -> list[Series]:
     """A basis of the allowed changes to one law, orthonormal on the starts."""
     exponents = law_exponents(system, j, degree)
     parts = [Series(row[None], np.ones(1)) for row in exponents]
-    if trim := linear.trim(system):
+    if trim := linear.trim(plant_of(system)):
         at_trim, one = system.domain.lift(trim[0][None]), np.zeros((1, z.shape[1]), int)
         parts = [total([part, Series(one, -part(at_trim))]) for part in parts if part.degree]
     if not parts:

@@ -4,25 +4,32 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
+from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov, solve_discrete_are, solve_discrete_lyapunov
 
 from roa_cli.arrays import Floats
 from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.core.polynomials.exact import Exact, combination, rational, remainder
-from roa_cli.core.system.controller import Controller
+from roa_cli.core.polynomials.exact import Exact, combination, rational, remainder, ring
+from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.simulation import ensemble
+from roa_cli.simulation.plant import Plant, plant_of
 
 PURSUIT_GAINS = (1.5, 4.0)
 Function = Callable[[Floats], Floats]
 
 
-def closed_loop(system: System, controller: Controller) -> Function:
-    def field(y: Floats) -> Floats:
-        z = system.domain.lift(y)
-        return ensemble.velocity(system, z, controller(z))
+def closed_loop(system: System, law: Law) -> Function:
+    """With the uncertain values at their middles, and any clock stopped."""
+    plant, policy = plant_of(system), ensemble.policy_of(system, law)
+    return lambda y: _timeless(plant, y, policy(y, np.arange(len(y))))
 
-    return field
+
+def _timeless(plant: Plant, y: Floats, u: Floats) -> Floats:
+    """The clock decays instead of running, so that there are equilibria and the linearisation is stable in it."""
+    velocity = plant.velocity(y, u)
+    if plant.problem.horizon is not None:
+        velocity[:, -1] = -0.5 * y[:, -1]
+    return velocity
 
 
 def jacobian(function: Function, point: Floats, step: float = 1e-5) -> Floats:
@@ -39,47 +46,46 @@ def root_near(function: Function, point: Floats) -> Floats | None:
                 break
             if np.abs(value).max() < 1e-13:
                 return np.where(np.abs(point) < 1e-10, 0.0, point)
-            step = np.linalg.lstsq(jacobian(function, point), value, rcond=1e-10)[0]
+            step = np.linalg.lstsq(np.nan_to_num(jacobian(function, point)), value, rcond=1e-10)[0]
             point = point - step / max(1.0, 4 * np.abs(step).max())
     return None
 
 
-def target_middle(system: System) -> Floats:
-    """A point of the target; its centre if it is convex."""
-    points = system.target_extremes
-    middle = np.round((points.min(axis=0) + points.max(axis=0)) / 2, 5)
-    for arc in system.domain.arcs:
-        if arc.periodic and np.ptp(points[:, arc.sine]) > 1.99:  # it lies across the seam
-            spread = np.exp(1j * np.pi * points[:, arc.sine]).mean()
-            middle[arc.sine] = np.round(np.angle(spread) / np.pi, 1 if abs(spread.imag) < 0.1 else 5)
-    return middle if system.in_target(middle[None])[0] else points[0]
-
-
 @lru_cache(maxsize=8)
-def trim(system: System) -> tuple[Floats, Floats] | None:
-    """A state of the target and admissible inputs that keep it there."""
-    n, m, widths = system.domain.states, len(system.gains), np.ptp(system.target_extremes, axis=0)
-    start = np.r_[target_middle(system), np.zeros(m)]
+def trim(plant: Plant) -> tuple[Floats, Floats] | None:
+    """A state of the target, or of X if the goal is to stay, and admissible inputs that keep it there."""
+    n, m, widths = plant.states, plant.inputs, plant.target_radii
+    start = np.r_[plant.target_middle, np.zeros(m)]
+    if plant.problem.horizon is not None:
+        start[n - 1], widths = 0, np.r_[widths[:-1], widths.max()]
     units = np.r_[widths / widths.max(), np.full(m, 100 / widths.min())]  # inputs move first, then the freest states
 
     def field(moves: Floats) -> Floats:
         points = start + units * moves
-        return ensemble.velocity(system, system.domain.lift(points[:, :n]), points[:, n:])
+        return _timeless(plant, points[:, :n], points[:, n:])
 
     if (move := root_near(field, np.zeros(n + m))) is None:
         return None
     point = start + units * move
     state, inputs = np.split(np.where(np.abs(point) < 1e-10, 0.0, point), [n])
-    return (state, inputs) if system.in_target(state[None])[0] and (np.abs(inputs) < 1).all() else None
+    wanted = plant.in_state_set if plant.problem.goal == "stay" else plant.in_target
+    return (state, inputs) if wanted(state[None])[0] and (np.abs(inputs) < 1).all() else None
+
+
+def linearised(plant: Plant, state: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+    """The velocity's derivatives by the state and by the inputs. A wide step averages over dry friction and the like."""
+    step = 1e-5 if not any(atom.function == "sign" for atom in plant.problem.atoms) else plant.target_radii.min()
+    a = jacobian(lambda y: _timeless(plant, y, np.tile(inputs, (len(y), 1))), state, step)
+    return a, jacobian(lambda u: _timeless(plant, np.tile(state, (len(u), 1)), u), inputs)
 
 
 def offsets(system: System, point: Floats) -> tuple[list[Exact], list[Exact]]:
-    """Polynomials that are y - point to first order, and for each arc what its square lacks of the squared chord."""
-    ring = system.domain.ring
-    first = [ring.gen(i) - rational(value) for i, value in enumerate(point)]
-    second = [ring.constant(0)] * len(point)
+    """In a law's variables: y - point to first order, and for each arc what its square lacks of the squared chord."""
+    variables = ring(system.domain.variables)
+    first = [variables.gen(i) - rational(value) for i, value in enumerate(point)]
+    second = [variables.constant(0)] * len(point)
     for arc in system.domain.arcs:
-        sine, cosine = arc.sine_and_cosine(ring)
+        sine, cosine = arc.sine_and_cosine(variables)
         phase, half = arc.half_angle * point[arc.sine], rational(arc.half_angle)
         s, c = (rational(round(float(f(phase)), 14)) for f in (np.sin, np.cos))
         first[arc.sine] = (sine * c - cosine * s) / half
@@ -87,70 +93,79 @@ def offsets(system: System, point: Floats) -> tuple[list[Exact], list[Exact]]:
     return first, second
 
 
-def lqr(system: System, input_cost: float) -> Controller | None:
-    """The clipped LQR law about the trim point, with the states weighted in unit coordinates."""
-    if (found := trim(system)) is None:
+def lqr(system: System, input_cost: float, sizes: Floats | None = None) -> Law | None:
+    """The clipped LQR law about the trim point, with each state weighted by 1 / size^2 in unit coordinates."""
+    plant = plant_of(system)
+    if (found := trim(plant)) is None:
         return None
     state, inputs = found
-    z = system.domain.lift(state[None])
-    a = jacobian(lambda y: ensemble.velocity(system, system.domain.lift(y), np.tile(inputs, (len(y), 1))), state)
-    b = jacobian(lambda u: ensemble.velocity(system, np.repeat(z, len(u), axis=0), u), inputs)
+    a, b = linearised(plant, state, inputs)
+    q, r = np.eye(len(a)) / (1 if sizes is None else sizes**2), input_cost * np.eye(len(inputs))
     try:
-        gains = b.T @ solve_continuous_are(a, b, np.eye(len(a)), input_cost * np.eye(len(inputs))) / input_cost
+        if plant.problem.discrete:
+            p = solve_discrete_are(a := a + np.eye(len(a)), b, q, r)
+            gains = np.linalg.solve(r + b.T @ p @ b, b.T @ p @ a)
+        else:
+            gains = b.T @ solve_continuous_are(a, b, q, r) / input_cost
     except (np.linalg.LinAlgError, ValueError):
         return None
     gains[np.abs(gains) < 1e-7 * np.abs(gains).max()] = 0  # rounding errors would hide symmetries
     errors = offsets(system, state)[0]
-    laws = (rational(u) - combination(row, errors) for u, row in zip(inputs, gains, strict=True))
-    return Controller(tuple(map(Series.of, laws)), saturate=True)
+    return Law(tuple(Series.of(rational(u) - combination(row, errors)) for u, row in zip(inputs, gains, strict=True)), True)
 
 
-def pursuits(system: System, starts: Floats) -> Iterator[Controller]:
+def constant(system: System, inputs: Floats) -> Law:
+    return Law(tuple(Series(np.zeros((1, system.domain.variables), int), np.array([float(u)])) for u in inputs), True)
+
+
+def pursuits(system: System, starts: Floats) -> Iterator[Law]:
     """Laws that turn the state towards the target: they raise the first derivative of its g that the inputs reach."""
 
     def along(function: Exact, field: tuple[Exact, ...]) -> Exact:
         change = sum((function.derivative(i) * part for i, part in enumerate(field)), function * 0)
         return remainder(change, system.domain.circles)
 
-    g = sum(system.target[1:], system.target[0])
-    for _ in range(system.domain.states):
-        laws = [Series.of(along(g, gain)) for gain in system.gains]
+    drift, *gains = system.modes[0].fields
+    wanted = system.state_set.generators if system.problem.goal == "stay" else system.target
+    g = sum(wanted, system.domain.ring.constant(0))
+    for _ in range(0 if system.chart.ellipsoid else system.domain.states):
+        laws = [Series.of(along(g, gain)) for gain in gains]
         sizes = [np.abs(law(system.domain.lift(starts))).mean() for law in laws]
         for gain in PURSUIT_GAINS if any(sizes) else ():
-            yield Controller(tuple(law.scaled(gain / (size or 1)) for law, size in zip(laws, sizes, strict=True)), True)
+            yield Law(tuple(law.scaled(gain / (size or 1)) for law, size in zip(laws, sizes, strict=True)), True)
         if any(sizes):
             return
-        g = along(g, system.drift)
+        g = along(g, drift)
 
 
-def lyapunov(system: System, field: Function, point: Floats, step: float = 1e-5) -> Exact | None:
-    """A function that is near (y - point)' P (y - point) and falls along the linearised field, if that is stable."""
-    a = jacobian(field, point, step)
-    if not np.linalg.eigvals(a).real.max() < -1e-6 * np.abs(a).max():
+def lyapunov_matrix(plant: Plant, field: Function, point: Floats) -> Floats | None:
+    """P, with (y - point)' P (y - point) falling along the linearised field, if that is stable."""
+    a = np.nan_to_num(jacobian(field, point))
+    if plant.problem.discrete:
+        stable = np.abs(np.linalg.eigvals(a := a + np.eye(len(a)))).max() < 1 - 1e-9
+        matrix = solve_discrete_lyapunov(a.T, np.eye(len(a))) if stable else None
+    else:
+        stable = np.linalg.eigvals(a).real.max() < -1e-8 * np.abs(a).max()
+        matrix = solve_continuous_lyapunov(a.T, -np.eye(len(a))) if stable else None
+    return None if matrix is None else matrix / np.abs(matrix).max()
+
+
+def lyapunov(system: System, field: Function, point: Floats) -> Exact | None:
+    """A function in the chart's variables that is near that quadratic form."""
+    if (matrix := lyapunov_matrix(plant_of(system), field, point)) is None:
         return None
-    matrix = solve_continuous_lyapunov(a.T, -np.eye(len(a)))
-    return quadratic(system, point, matrix / np.abs(matrix).max())
-
-
-def quadratic(system: System, point: Floats, matrix: Floats) -> Exact:
     first, second = offsets(system, point)
-    total = system.domain.ring.constant(0)
+    total = first[0] * 0
     for (i, j), value in np.ndenumerate(np.round(matrix, 9)):
         total += rational(value) * (first[i] * first[j] + (second[i] if i == j else 0))
-    return remainder(total, system.domain.circles)
+    return system.from_ambient(remainder(total, system.domain.circles))
 
 
-def derivative(system: System, series: Series, y: Floats, velocity: Floats) -> Floats:
-    """The rate of change of a polynomial at these points and velocities."""
+def change(system: System, function: Function, y: Floats, velocity: Floats) -> Floats:
+    """The rate of change, or the step, of a function of the chart's variables at these points and velocities."""
+    if system.problem.discrete:
+        return function(system.variables_at(y + velocity)) - function(system.variables_at(y))
     speed = np.linalg.norm(velocity, axis=1) + 1e-300
-    step = 1e-5 * velocity / speed[:, None]
-    return (series(system.domain.lift(y + step)) - series(system.domain.lift(y - step))) * speed / 2e-5
-
-
-def cloud(system: System, centre: Floats, nearest: float | Floats, count: int, farthest: float | Floats = 2) -> Floats:
-    """Points of X at every scale of distance from the centre."""
-    random = np.random.default_rng(0)
-    directions = random.standard_normal((count, len(centre)))
-    share = random.random((count, 1))
-    y = centre + nearest ** (1 - share) * farthest**share * directions / np.linalg.norm(directions, axis=1)[:, None]
-    return y[system.in_state_set(y)]
+    step = 1e-6 * velocity / speed[:, None]
+    ahead, behind = (function(system.variables_at(y + side * step)) for side in (1, -1))
+    return ((ahead - behind).T * (speed / 2e-6)).T

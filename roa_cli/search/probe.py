@@ -1,122 +1,256 @@
-"""States of X with what the closed loop does from each: the data from which an inner certificate is guessed."""
+"""States of a chart with what happens from each: the data from which a link's or a fence's certificate is guessed."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats
+from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.descent import Descent
+from roa_cli.core.claims.link import Link
+from roa_cli.core.claims.regions import DEPTH
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.proof.program import Measure
-from roa_cli.core.system.controller import Controller
-from roa_cli.core.system.normal_form import System
-from roa_cli.result import sets
-from roa_cli.search import linear
+from roa_cli.core.system.law import Law
+from roa_cli.result.atlas import Cells
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import ensemble, sampling
+from roa_cli.simulation.plant import corners
 
-STEPS = 1500
-SPARE = 8
-BAND = 1.2  # the inner LP's objective covers this multiple of the set found so far
+STEPS, STAYING_STEPS = 1000, 150
+LONGEST_PATH = 8.0  # under a constant input, a state that has gone further is going round
+POINTS = 1000  # for each state, up to four
+SPARE = 8  # times as many, on which the fit is checked
+BAND = 1.2  # the objective covers this multiple of the set that the fit found
 ELSEWHERE = 0.03  # and gives the rest of X this weight, which keeps v moderate there
+NEARBY = 0.05  # the weight, beside the wanted states', of those on their way and those near the target
+MOST_RESTS = 6  # each is one more multiplier in every inequality
+Options = list[Floats]  # the velocities that a point may have
 
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """Evenly spread states, states at every distance from the target, and states on the boundary, shuffled."""
-
     y: Floats
     z: Floats
-    velocities: Floats
-    in_target: Booleans
-    reached: Booleans
-    weights: Floats  # the share of X that each stands for, with a little for those near the target
-    times: Floats  # of arrival
-    spare: tuple[Floats, Floats]  # many more states outside the target, crowded to the edge, and their velocities
-    slow_time: float  # nearly all that arrive do so within this time
+    options: Options
+    free: Booleans  # where v has to descend
+    region: Booleans  # where v may be negative
+    barred: Booleans  # where it may not
+    weights: Floats  # of making it negative; they sum to about 1
+    times: Floats  # until the state's fate is settled
+    spare: tuple[Floats, Options]  # many more free states, crowded to the edge
+    exits: Floats  # many more states where v may not be negative
+    around: Callable[[Floats, float], tuple[Floats, Options]]  # free states at about this distance from these
+    slow_time: float  # nearly all of the region is settled within this time
     long_path: float  # and this length of path
 
     def soonest(self, share: float) -> Booleans:
-        """This share of the states that arrive."""
-        chosen = self.reached & ~self.in_target
-        limit = np.quantile(self.times[chosen], share, weights=self.weights[chosen], method="inverted_cdf")
-        return self.reached & (self.times <= limit)
+        """This share of the region."""
+        limit = np.quantile(self.times[self.region], share, weights=self.weights[self.region], method="inverted_cdf")
+        return self.region & (self.times <= limit)
 
-    def share(self, levels: list[Series]) -> float:
-        """How much the set adds to the target."""
-        return float(self.weights[sets.any_negative(levels, self.z) & ~self.in_target].sum())
+    def share(self, v: Series) -> float:
+        return float(self.weights[v(self.z) < 0].sum())
 
-    @property
-    def reachable(self) -> float:
-        return float(self.weights[self.reached & ~self.in_target].sum())
+    def everywhere(self) -> Measure:
+        return Measure(self.z, self.weights / self.weights.sum() + ELSEWHERE / len(self.z))
 
     def near(self, v: Series) -> Measure:
-        """Weights on {v < 0} and a band round it."""
+        """Weights on the wanted states with v < 0, and on a band round them."""
         values = v(self.z)
-        order = np.argsort(values)
+        order = np.argsort(np.where(self.weights > 0, values, np.inf))
         band = np.zeros(len(values))
         band[order] = np.cumsum(self.weights[order]) <= BAND * self.weights[values < 0].sum()
         band[order[:20]] = 1
-        band *= self.weights + 1e-12
-        return Measure(self.z, band / band.sum() + ELSEWHERE / len(band))
+        band *= self.weights
+        return Measure(self.z, band / (band.sum() + 1e-300) + ELSEWHERE / len(band))
 
 
-def probe(bench: Workbench, controller: Controller, count: int) -> Probe:
-    system, random = bench.system, np.random.default_rng(0)
-    even, middle = sampling.state_sample(system, count).points, linear.target_middle(system)
-    radii = np.ptp(system.target_extremes, axis=0) / 2
-    near = np.r_[
-        linear.cloud(system, middle, radii, count // 5),
-        linear.cloud(system, middle, 0.9 * radii, count // 10, 2 * radii),
-    ]
-    outcomes = bench.count(ensemble.follow(system, ensemble.policy_of(controller), np.r_[even, near], STEPS))
-    edge = _boundary_points(system, even[: count // 3], random)
-    y, reached = np.r_[even, near, edge], np.r_[outcomes.reached, np.zeros(len(edge), bool)]
-    local = 0.05 * max(outcomes.reached[: len(even)].mean(), 0.02) / max(len(near), 1)
-    weights = np.r_[np.full(len(even), 1 / len(even)), np.full(len(near), local), np.zeros(len(edge))]
-    order = random.permutation(len(y))
-    y, times = y[order], np.r_[outcomes.times, np.zeros(len(edge))][order]
-    velocities = linear.closed_loop(system, controller)(y)
-    crowded = _crowded_points(system, SPARE * count, random)
-    spare = crowded, linear.closed_loop(system, controller)(crowded)
-    slow, long = (
-        float(np.quantile(np.r_[each[outcomes.reached], 1.0], 0.95)) + 1e-3
-        for each in (outcomes.times, outcomes.lengths)
-    )
-    return Probe(
-        y,
-        system.domain.lift(y),
-        velocities,
-        system.in_target(y),
-        reached[order],
-        weights[order],
-        times,
-        spare,
-        slow,
-        long,
-    )
+class Prober:
+    """For a link, the states that its law takes to the target or to a known cell. For a fence, those that `guide` loses."""
 
+    def __init__(self, bench: Workbench, claim: Descent, guide: Law, wanted: Floats, lasting: bool, seed: int) -> None:
+        """If `lasting`, staying in X for ever counts as reaching the target for a link, and as being lost for a fence."""
+        self.lasting = lasting
+        self.bench, self.plant, self.claim, self.wanted = bench, bench.plant, claim, wanted
+        self.guide = guide
+        self.system, self.inward = bench.system.in_chart(claim.chart), isinstance(claim, Link)
+        self.policy, self.random = ensemble.policy_of(self.system, guide), np.random.default_rng(seed)
+        fixed = [float((x - d.middle) / d.half_width) for x, d in zip(claim.chart.values, self.plant.problem.uncertain, strict=False)]
+        self.natures = self.plant.natures if self.inward else np.array([fixed])
 
-def _crowded_points(system: System, count: int, random: np.random.Generator) -> Floats:
-    """States of X outside the target, denser towards the domain's edge, where polynomials vary most."""
-    y = random.uniform(-1, 1, (count, system.domain.states))
-    for ball in (*system.domain.balls, *((arc.sine,) for arc in system.domain.arcs if not arc.periodic)):
-        sphere = random.standard_normal((count, len(ball) + 1))
-        y[:, ball] = (sphere / np.linalg.norm(sphere, axis=1, keepdims=True))[:, 1:]
-    return y[system.in_state_set(y) & ~system.in_target(y)]
+    def rests(self, known: Sequence[Cell]) -> tuple[Cell, ...]:
+        """The few known cells that the most wanted states end in, in their order."""
+        if not known:
+            return ()
+        runs = self._runs(self.wanted, self._settled(known))
+        ends = np.concatenate([run.ends[run.reached & ~self.plant.in_target(run.ends)] for run in runs])
+        even = self._even(len(self.wanted))
+        holds = Cells(self.bench.system, known, self.inward).levels(np.r_[ends, even]) < -2 * float(DEPTH) * self.inward
+        worth = np.r_[np.ones(len(ends)), np.full(len(even), 0.02 if self.inward else 0.3)]
+        chosen, allowed = list[int](), np.ones(len(known), bool)
+        while len(chosen) < MOST_RESTS and (gains := (worth @ holds) * allowed).max() > 0.003 * len(self.wanted):
+            chosen.append(int(gains.argmax()))
+            worth, chart = worth * ~holds[:, chosen[-1]], known[chosen[-1]].chart
+            if chart.ellipsoid and chart != self.claim.chart:  # each other ellipsoid doubles the inequalities
+                allowed &= [each.chart in (chart, self.claim.chart) or not each.chart.ellipsoid for each in known]
+        return tuple(known[k] for k in sorted(chosen))
 
+    def probe(self, rests: Sequence[Cell], opposed: Sequence[Cell]) -> Probe | None:
+        """None if no wanted state is in the region. `opposed` are the other side's cells."""
+        plant, count, settled = self.plant, POINTS * min(self.plant.states, 4), self._settled(rests)
+        even, near = self._even(count), self._near(count // 5)
+        local = near[: len(near) * (self.inward and not rests)]
+        starts = np.r_[self.wanted, local, self._edge(even[: count // 4 * self.inward]), even[: count // 4 * self.inward]]
+        good, bad, times, lengths, trace = self._fates(starts, settled)
+        weights = np.r_[np.full(len(self.wanted), 1.0), np.full(len(local), NEARBY * max(good[: len(self.wanted)].sum(), 10) / max(len(local), 1))]
+        weights = np.pad(weights, (0, len(starts) - len(weights))) * good * ~settled(starts)
+        if not weights.any():
+            return None
+        good &= self.inward | (weights > 0)
+        owners, moments, path = (np.concatenate(parts) for parts in zip(*trace, strict=True))
+        on_way = self.random.permutation(np.flatnonzero((weights[owners] > 0) & self._inside(path) & ~plant.in_target(path)))[: count // 3]
+        barred_too = self._barred(count // 8)
+        rest = np.r_[even[count // 4 * self.inward :], near[len(local) :], barred_too]
+        y, more = np.r_[starts, path[on_way], rest], len(on_way) + len(rest)
+        region = np.r_[good, np.ones(len(on_way), bool), np.zeros(len(rest), bool)]
+        barred = np.pad(bad & self.inward, (0, more)) | Cells(self.bench.system, opposed, not self.inward).contain(y)
+        barred |= plant.in_target(y) & (not self.inward)
+        weights = np.r_[weights, np.full(len(on_way), NEARBY * weights.sum() / max(len(on_way), 1)), np.zeros(len(rest))]
+        free, crowded = ~self._exempt(y, settled), self._crowded(SPARE * count)
+        crowded, wins = crowded[~self._exempt(crowded, settled)], weights[: len(starts)] > 0
+        return Probe(
+            y,
+            self.system.variables_at(y),
+            self._options(y),
+            free,
+            region & free & ~barred,
+            barred & (free | plant.in_target(y) & (not self.inward)),
+            weights * free * ~barred / len(self.wanted),
+            np.r_[times, times[owners[on_way]] - moments[on_way], np.zeros(len(rest))],
+            (crowded, self._options(crowded)),
+            self._exits(SPARE * count // 4, settled) if self.inward else self._barred(count),
+            partial(self._around, settled),
+            *(float(np.quantile(each[wins], 0.95)) + 1e-3 for each in (times, lengths)),
+        )
 
-def _boundary_points(system: System, starts: Floats, random: np.random.Generator) -> Floats:
-    """Where random rays leave X. Some go on along the edge that they met, to reach the corners."""
-    directions = random.standard_normal(starts.shape)
-    directions[:, np.setdiff1d(np.arange(starts.shape[1]), system.domain.bounded)] *= bool(system.limits)
-    ends = starts + 4 * directions / (np.abs(directions).max(axis=1, keepdims=True) + 1e-300)
-    intervals = [ball[0] for ball in system.domain.balls if len(ball) == 1]
-    corners = np.ix_(np.arange(0, len(ends), 4), np.array(intervals, dtype=int))
-    ends[corners] = np.clip(starts[corners] + 2 * directions[corners], -1, 1)
-    leaving = ~system.in_state_set(ends)
-    inside, outside = starts[leaving], ends[leaving]
-    for _ in range(25):
-        middle = (inside + outside) / 2
-        within = system.in_state_set(middle)[:, None]
-        inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
-    return inside
+    def _around(self, settled: ensemble.Test, y: Floats, distance: float) -> tuple[Floats, Options]:
+        """A step that would leave the domain ends on its edge."""
+        shape, plant = self.claim.chart.ellipsoid, self.plant
+        s = (self.system.variables_at(y) if shape else y) + distance * self.random.standard_normal(y.shape)
+        for ball in (*self.system.domain.balls, *((arc.sine,) for arc in self.system.domain.arcs if not arc.periodic)):
+            s[:, ball] /= np.maximum(np.linalg.norm(s[:, ball], axis=1, keepdims=True) * (1 + 1e-6), 1)
+        y = self._placed(s)
+        y = y[plant.in_state_set(y) & ~self._exempt(y, settled)]
+        return y, self._options(y)
+
+    def _exits(self, count: int, settled: ensemble.Test) -> Floats:
+        """Free states from which the next moment may be outside."""
+        discrete = self.plant.problem.discrete
+        y = self._crowded(count) if discrete else self._edge(self._even(count))
+        y = y[~self._exempt(y, settled)]
+        steps = [v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in self._options(y)]
+        return y[~np.all([self._inside(y + step) for step in steps], axis=0)]
+
+    def _settled(self, cells: Sequence[Cell]) -> ensemble.Test:
+        together = Cells(self.bench.system, cells, self.inward)
+        return lambda y: together.contain(y, -2.5 * float(DEPTH) * self.inward)
+
+    def _exempt(self, y: Floats, settled: Callable[[Floats], Booleans]) -> Booleans:
+        return settled(y) | (self.plant.in_target(y) & self.inward)
+
+    def _inside(self, y: Floats) -> Booleans:
+        within = np.square(self.system.variables_at(y)).sum(axis=1) < 1 if self.claim.chart.ellipsoid else True
+        return self.plant.in_state_set(y) & within
+
+    def _runs(self, starts: Floats, settled: ensemble.Test) -> list[ensemble.Outcomes]:
+        steps = STAYING_STEPS if self.lasting else STEPS
+        longest = LONGEST_PATH if self.plant.inputs and not self.guide.degree and not self.guide.given else np.inf
+        inside = self._inside if self.claim.chart.ellipsoid else None
+        return [
+            self.bench.count(
+                ensemble.follow(self.plant, self.policy, starts, steps, nature=lambda *_, d=d: d, arrived=settled, inside=inside, traced=True, patient=False, tolerance=1e-3, longest=longest)
+            )
+            for d in self.natures
+        ]
+
+    def _fates(self, starts: Floats, settled: ensemble.Test) -> tuple[Booleans, Booleans, Floats, Floats, list]:
+        """Which starts may have v < 0 and which may not; their times and lengths, and points on their paths."""
+        runs, lasting = self._runs(starts, settled), self.lasting
+        if self.inward:
+            good = np.all([run.reached | (run.staying & lasting) for run in runs], axis=0)
+            bad = np.any([run.left | (run.resting & (not lasting)) for run in runs], axis=0)
+        else:
+            arrived = runs[0].reached & self.plant.in_target(runs[0].ends)
+            good, bad = ~arrived & (lasting | ~runs[0].staying), arrived
+        times, lengths = (np.max([getattr(run, key) for run in runs], axis=0) for key in ("times", "lengths"))
+        if (staying := good & runs[0].staying).any():  # they have no time of arrival, so the calmest count as soonest
+            slowest = times[good & ~staying].max(initial=1)
+            times[staying] = slowest * (1 + np.linalg.norm(self.plant.wrapped(starts - runs[0].ends), axis=1)[staying])
+            lengths[staying] = np.minimum(lengths[staying], 4)
+        return good, bad, times, lengths, [part for run in runs for part in run.trace]
+
+    def _options(self, y: Floats) -> Options:
+        plant = self.plant
+        if self.inward:
+            inputs = self.policy(y, np.arange(len(y)))
+            return [plant.velocity(y, inputs, d) for d in self.natures]
+        between = plant.problem.discrete and plant.inputs <= 2  # a map's best input need not be extreme
+        inputs = np.array(list(product((-1, 0, 1), repeat=plant.inputs))) if between else corners(plant.inputs)
+        return [plant.velocity(y, u, self.natures[0]) for u in inputs]
+
+    def _even(self, count: int) -> Floats:
+        shape = self.claim.chart.ellipsoid
+        sample = sampling.ellipsoid_sample(self.plant, shape, 2**14) if shape else sampling.state_sample(self.plant, 2**14, True)
+        return sample.points[:count]
+
+    def _near(self, count: int) -> Floats:
+        """At every distance from the target, where the flow is slow and the inequality delicate."""
+        middle, radii = self.plant.target_middle, np.minimum(self.plant.target_radii, 0.5)
+        if self.plant.problem.goal == "stay":
+            radii = radii / 20
+        y = np.r_[sampling.cloud(self.plant, middle, radii, count), sampling.cloud(self.plant, middle, 0.9 * radii, count // 2, 2 * radii)]
+        return y[self._inside(y)]
+
+    def _barred(self, count: int) -> Floats:
+        """States of the target, which a fence must keep."""
+        plant = self.plant
+        if self.inward or plant.problem.for_ever:
+            return np.empty((0, plant.states))
+        low, high = plant.target_extremes.min(axis=0), plant.target_extremes.max(axis=0)
+        y = np.r_[plant.target_extremes, low + (high - low) * self.random.random((20 * count, plant.states))]
+        return y[plant.in_target(y) & plant.in_state_set(y)][:count]
+
+    def _placed(self, s: Floats) -> Floats:
+        shape = self.claim.chart.ellipsoid
+        return self.plant.wrapped(shape.floats[0] + s @ shape.floats[1].T if shape else s)
+
+    def _crowded(self, count: int) -> Floats:
+        """States that are denser towards the domain's edge, where polynomials vary most."""
+        domain, s = self.system.domain, self.random.uniform(-1, 1, (count, self.plant.states))
+        for ball in (*domain.balls, *((arc.sine,) for arc in domain.arcs if not arc.periodic)):
+            sphere = self.random.standard_normal((count, len(ball) + 1))
+            s[:, ball] = (sphere / np.linalg.norm(sphere, axis=1, keepdims=True))[:, 1:]
+        y = self._placed(s)
+        return y[self._inside(y)]
+
+    def _edge(self, starts: Floats) -> Floats:
+        """Just within where random rays leave. Some go on along the edge that they met, to reach the corners."""
+        directions, shape = self.random.standard_normal(starts.shape), self.claim.chart.ellipsoid
+        directions[:, self.plant.angles] *= bool(self.plant.problem.constraints or shape)
+        directions /= np.abs(directions).max(axis=1, keepdims=True) + 1e-300
+        ends = starts + (2 * self.plant.states**0.5 * directions @ shape.floats[1].T if shape else 4 * directions)
+        if not shape:
+            intervals = [ball[0] for ball in self.system.domain.balls if len(ball) == 1]
+            corner = np.ix_(np.arange(0, len(ends), 4), np.array(intervals, dtype=int))
+            ends[corner] = np.clip(starts[corner] + 2 * directions[corner], -1, 1)
+        leaving = ~self._inside(ends)
+        inside, outside = starts[leaving], ends[leaving]
+        for _ in range(18):
+            middle = (inside + outside) / 2
+            within = self._inside(middle)[:, None]
+            inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
+        return self.plant.wrapped(inside)

@@ -1,24 +1,31 @@
 """Solving and proving relaxations for one problem: each only once, with a count of the work."""
 
 import hashlib
+import json
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.claims.claim import Claim
+from roa_cli.core.polynomials.chebyshev import Series, total
+from roa_cli.core.proof.program import Dual, Measure, Program
 from roa_cli.core.proof.solution import Solution
-from roa_cli.core.system.controller import Controller
+from roa_cli.core.record import codec
+from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.normal_form import System
 from roa_cli.result.checkpoints import Checkpoints
-from roa_cli.result.relaxation import Relaxation, measures
+from roa_cli.search import symmetries
 from roa_cli.simulation import ensemble, quadrature
-from roa_cli.solvers.choice import Solver
+from roa_cli.simulation.plant import Plant, plant_of
+from roa_cli.solvers.choice import TOLERANCE, Solver
 from roa_cli.sos import cost
 from roa_cli.sos.repair import repair
+from roa_cli.sos.symmetry import Group
 from roa_cli.version import VERSION
 
-SEARCH_BYTES = 6 * 2**30  # the search never chooses a larger program
+SEARCH_BYTES = 2.5 * 2**30  # the search never chooses a larger program, so that two can run side by side
 SECONDS_PER_EVALUATION = 6e-8  # of the closed loop, for each state
 
 
@@ -55,6 +62,16 @@ class Workbench:
     work: float = 0.0
     _done: dict[str, Relaxation] = field(default_factory=dict)
 
+    @property
+    def plant(self) -> Plant:
+        return plant_of(self.system)
+
+    def program(self, claim: Claim, group: Group | None = None) -> Program:
+        """With the symmetries that the claim keeps, or those of them that are given."""
+        program = claim.program(self.system.in_chart(claim.chart))
+        program.group = symmetries.of_claim(self.system, claim) if group is None else group
+        return program
+
     def seconds(self, program: Program) -> float:
         """Infinite for a program that needs too much memory."""
         estimate = cost.estimate(program, self.solver.name)
@@ -65,45 +82,46 @@ class Workbench:
         return outcomes
 
     def solve(self, program: Program, measure: Measure | None, tolerance: float) -> Solution:
-        """For a program that only prepares another, and is not proved."""
+        """Without a proof."""
         solution = self.solver.solve(program, measure, tolerance)
-        self._charge(program, solution)
-        return solution
-
-    def _charge(self, program: Program, solution: Solution) -> None:
         iterations = solution.iterations or cost.ITERATIONS
         self.work += cost.estimate(program, self.solver.name).seconds * (iterations + 4) / cost.ITERATIONS
+        return solution
 
-    def relax(self, relaxation: Relaxation, controller: Controller, measure: Measure | None = None) -> Relaxation:
-        """The relaxation solved and, if possible, proved. The measure is Lebesgue's on X unless it is given."""
-        key = self._key(relaxation, controller, measure)
+    def attempt(self, claim: Claim, program: Program, measure: Measure | None, tolerance: float = TOLERANCE) -> Relaxation:
+        """The claim's program solved and, if possible, proved."""
+        relaxation = Relaxation(claim, self.solver.name, self.solve(program, measure, tolerance))
+        if not claim.numerous:
+            relaxation.moments = measures(program, relaxation.solution, float(self.system.frame.rate))
+        prove(relaxation, program)
+        return relaxation
+
+    def relax(self, claim: Claim) -> Relaxation:
+        """An attempt with Lebesgue's measure on X, made once and saved."""
+        key = self.key(claim)
         if key in self._done:
             return self._done[key]
-        program = relaxation.program(self.system, controller)
-        saved = self.checkpoints.load(key, relaxation.stage) if self.checkpoints else None
-        if saved is None:
-            self.progress.working(f"{relaxation.stage}, order {relaxation.order}")
-            if measure is None and program.objective:
-                measure = quadrature.lebesgue(self.system, 2 * relaxation.order)
-            relaxation.solver, relaxation.solution = self.solver.name, self.solver.solve(program, measure)
-            relaxation.moments = measures(program, relaxation.solution, float(self.system.frame.rate))
-            prove(relaxation, program)
+        if saved := self.checkpoints and self.checkpoints.load(key):
+            self._done[key], self.work = saved[0][0], self.work + saved[1]
+        else:
+            before, program, order = self.work, self.program(claim), getattr(claim, "order", 0)
+            self.progress.working(f"{claim.stage}, order {order}")
+            measure = quadrature.lebesgue(self.system.in_chart(claim.chart), 2 * order) if program.objective else None
+            self._done[key] = self.attempt(claim, program, measure)
             if self.checkpoints:
-                self.checkpoints.save(key, relaxation, self.system)
-        self._done[key] = saved or relaxation
-        self._charge(program, self._done[key].solution)
-        self.progress.finished(self._done[key], saved is not None)
+                self.checkpoints.save(key, [self._done[key]], self.work - before, self.system)
+        self.progress.finished(self._done[key], bool(saved))
         return self._done[key]
 
-    def _key(self, relaxation: Relaxation, controller: Controller, measure: Measure | None) -> str:
-        statement = (relaxation.stage, relaxation.order, relaxation.betas, list(relaxation.known), controller.saturate)
-        hasher = hashlib.sha256(
-            repr((self.system.problem.text, self.system.frame, self.solver, source_digest(), statement)).encode()
-        )
-        for series in (*relaxation.known.values(), *controller.laws):
-            hasher.update(series.exponents.tobytes() + series.coefficients.tobytes())
-        if measure is not None:
-            hasher.update(measure.weights.tobytes())
+    def key(self, claim: Claim, *more: object) -> str:
+        """Equal for the same step of the same run."""
+        hasher = hashlib.sha256(repr((self.system.problem.text, self.system.frame, self.solver, source_digest(), more)).encode())
+
+        def store(name: str, series: Series, _: object) -> str:
+            hasher.update(series.fingerprint)
+            return name
+
+        hasher.update(json.dumps([type(claim).__name__, codec.encoded(claim, store)]).encode())
         return hasher.hexdigest()[:24]
 
 
@@ -111,9 +129,21 @@ def prove(relaxation: Relaxation, program: Program) -> None:
     """Repair the solution, and record whether it then proves the program's inequalities."""
     started, solution = time.perf_counter(), relaxation.solution
     unproved = repair(program, solution)
-    relaxation.inequalities, relaxation.proved = [each.name for each in program.inequalities], not unproved
-    if unproved:
-        relaxation.note = (
-            solution.message or f"the solve ended as '{solution.status}'; not proved: {'; '.join(unproved)}"
-        )
-    relaxation.proof_seconds = time.perf_counter() - started
+    pairs = zip(program.inequalities, solution.squares, strict=False)
+    relaxation.certificates, relaxation.proved = {each.name: own for each, own in pairs if each.claimed}, not unproved
+    fault = solution.message or f"the solve ended as '{solution.status}'; not proved: {'; '.join(unproved)}"
+    relaxation.note, relaxation.proof_seconds = fault if unproved else "", time.perf_counter() - started
+
+
+def measures(program: Program, solution: Solution, rate: float) -> dict[str, Series]:
+    """The moments of each measure of the primal LP, its pieces summed. Occupation is in the user's time."""
+    pieces: dict[Dual, list[Series]] = defaultdict(list)
+    for inequality, moments in zip(program.inequalities, solution.moments, strict=False):
+        if inequality.dual and not inequality.region.extras:
+            pieces[inequality.dual].append(moments)
+    found = {}
+    for dual, parts in pieces.items():
+        whole = total(parts)
+        shared = whole.exponents.sum(axis=1) <= min(part.exponents.sum(axis=1).max() for part in parts)
+        found[dual.name] = Series(whole.exponents[shared], whole.coefficients[shared] / (rate if dual.occupation else 1))
+    return found

@@ -1,95 +1,131 @@
-"""Many closed-loop trajectories at once. Fast and approximate: it guides choices and proves nothing."""
+"""Many trajectories at once. Fast and approximate: it guides choices and proves nothing."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats, Integers
 from roa_cli.core.polynomials.chebyshev import Stack
-from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
+from roa_cli.simulation import steppers
+from roa_cli.simulation.plant import Plant, plant_of
 
-Policy = Callable[[Floats, Integers], Floats]  # the inputs at variables z, for the trajectories with these numbers
-STEP_ERROR = 3e-4
-LONGEST_MOVE = 0.15
+Policy = Callable[[Floats, Integers], Floats]  # inputs, or uncertain values, at these states of these trajectories
+Test = Callable[[Floats], Booleans]
 MAX_STEPS = 600
+LONGEST_MOVE = 0.15
+SHORTEST_STEP = 30  # times the tolerance: a step across a discontinuity is taken at this length, whatever its error
+STRAGGLERS = 0.02
+RESTING = 1e-11
+CREEPING = 1e-6  # of a trajectory's mean speed
+FIRST_STIFFNESS_TEST = 25
+STEP_OVERHEAD = 400  # a step costs as much as this many trajectories
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Outcomes:
-    """For each start, in the normal form's time and unit coordinates."""
+    """For each start, in the normal form's time and unit coordinates. One that is neither reached nor left stayed in X."""
 
     reached: Booleans
+    left: Booleans
+    resting: Booleans
     times: Floats
     lengths: Floats  # of the paths
+    closest: Floats  # to the target's middle, in target radii
     ends: Floats
-    unfinished: Booleans  # still in X and outside the target at the end
-    evaluations: int
+    evaluations: int = 0
+    trace: list[tuple[Integers, Floats, Floats]] = field(default_factory=list)  # trajectories, their times and states
+
+    @property
+    def staying(self) -> Booleans:
+        return ~self.reached & ~self.left
 
 
-@lru_cache(maxsize=8)
-def _velocity_stack(system: System) -> Stack:
-    return Stack([*(part for field in system.velocities for part in field), system.denominator])
+def policy_of(system: System, law: Law) -> Policy:
+    """For a law in this system's chart."""
+    plant = plant_of(system)
+    if law.given:
+        return lambda y, _: plant.given(y)
+    if not law.degree:
+        inputs = np.clip([each.coefficients.sum() for each in law.polynomials], -1, 1)
+        return lambda y, _: (
+            np.broadcast_to(inputs, (len(y), len(inputs))) if len(inputs) else np.zeros((len(y), plant.inputs))
+        )
+    stack = Stack(law.polynomials)
+    return lambda y, _: np.clip(stack(system.ambient(y)), -1, 1)
 
 
-def velocity(system: System, z: Floats, inputs: Floats) -> Floats:
-    """dy/dt, one state a row."""
-    values, n = _velocity_stack(system)(z), system.domain.states
-    total = values[:, :n]
-    for j in range(inputs.shape[1]):
-        total += inputs[:, j, None] * values[:, (j + 1) * n : (j + 2) * n]
-    return total / values[:, -1:]
+def follow(
+    plant: Plant,
+    policy: Policy,
+    starts: Floats,
+    steps: int = MAX_STEPS,
+    *,
+    nature: Policy | None = None,
+    arrived: Test | None = None,
+    inside: Test | None = None,
+    duration: float = np.inf,
+    tolerance: float = 3e-4,
+    traced: bool = False,
+    patient: bool = True,
+    longest: float = np.inf,
+) -> Outcomes:
+    """Each with steps of its own length, until it enters the target or has `arrived`, or leaves X or is not `inside`.
 
-
-def policy_of(controller: Controller) -> Policy:
-    return lambda z, _: controller(z)
-
-
-def follow(system: System, policy: Policy, starts: Floats, steps: int = MAX_STEPS) -> Outcomes:
-    """Bogacki-Shampine steps of each trajectory's own length, until it enters the target or leaves X."""
+    Unless `patient`, one that has all but stopped counts as resting, and the last few are not waited for.
+    """
     count = len(starts)
-    reached, unfinished, times, ends = np.zeros(count, bool), np.zeros(count, bool), np.zeros(count), starts.copy()
-    lengths = np.zeros(count)
+    found = Outcomes(*np.zeros((3, count), bool), *np.zeros((2, count)), np.full(count, np.inf), starts.copy())  # type: ignore[call-arg]
     alive, y, h = np.arange(count), np.asfortranarray(starts), np.full(count, 0.02)
-    target, evaluations = system.target_extremes, 0
-    middle, radius = (target.max(axis=0) + target.min(axis=0)) / 2, np.ptp(target, axis=0) / 2 + 1e-9
+    middle, radii, stepper = plant.target_middle, plant.target_radii, steppers.explicit
 
-    def slope(point: Floats) -> Floats:
-        z = system.domain.lift(point)
-        return velocity(system, z, policy(z, alive))
+    def slope(points: Floats) -> Floats:
+        found.evaluations += len(alive) + STEP_OVERHEAD
+        return plant.velocity(points, policy(points, alive), nature and nature(points, alive))
 
     with np.errstate(all="ignore"):
-        k1 = slope(y)
-        for _ in range(steps):
-            inside, speed = system.in_state_set(y), np.abs(k1).max(axis=1)
-            arrived = inside & system.in_target(y)
-            resting = inside & ~arrived & (speed < 1e-7)
-            reached[alive[arrived]], unfinished[alive[resting]], ends[alive] = True, True, y
-            keep = inside & ~arrived & ~resting
+        k = slope(y)
+        for step in range(steps):
+            within, speed = plant.in_state_set(y) & (inside(y) if inside else True), np.abs(k).max(axis=1)
+            there = within & (plant.in_target(y) | (arrived(y) if arrived else False))
+            resting = within & ~there & (speed < RESTING + (not patient) * CREEPING * found.lengths[alive] / (found.times[alive] + 1))
+            found.reached[alive], found.left[alive], found.resting[alive], found.ends[alive] = (
+                there,
+                ~within,
+                resting,
+                y,
+            )
+            if traced:
+                found.trace.append((alive, found.times[alive], y))
+            keep = within & ~there & ~resting & (found.times[alive] < duration) & (found.lengths[alive] < longest)
             if not keep.all():
-                alive, y, h, k1, speed = alive[keep], y[keep], h[keep], k1[keep], speed[keep]
-            if not len(alive):
+                alive, y, h, k, speed = alive[keep], y[keep], h[keep], k[keep], speed[keep]
+            if not len(alive) or (not patient and step > steps / 8 and len(alive) < STRAGGLERS * count):
                 break
-            gap = (np.abs(y - middle) / radius).max(axis=1)  # in target radii; a step must not jump over it
-            h = np.minimum(h, np.maximum(gap - 1, 0.4) / (np.abs(k1 / radius).max(axis=1) + 1e-12))
-            h = np.minimum(h, LONGEST_MOVE / (speed + 1e-12))
-            step = h[:, None]
-            k2 = slope(y + step / 2 * k1)
-            k3 = slope(y + 0.75 * step * k2)
-            ahead = y + step * (2 * k1 + 3 * k2 + 4 * k3) / 9
-            k4 = slope(ahead)
-            error = np.abs(step * (6 * k2 + 8 * k3 - 5 * k1 - 9 * k4)).max(axis=1) / 72
-            error = np.nan_to_num(error / np.minimum(STEP_ERROR, 0.02 * h * speed + 1e-12), nan=1e6)
-            taken = (error < 1)[:, None]
-            y, k1 = np.where(taken, ahead, y), np.where(taken, k4, k1)
-            for arc in system.domain.arcs:
-                if arc.periodic:
-                    y[:, arc.sine] = (y[:, arc.sine] + 1) % 2 - 1
-            times[alive] += h * taken[:, 0]
-            lengths[alive] += h * taken[:, 0] * speed
-            h = h * np.clip(0.85 * (error + 1e-9) ** (-1 / 3), 0.2, 3)
-            evaluations += 3 * (len(alive) + 400)  # a step costs as much as some hundreds of trajectories
-    unfinished[alive] = True
-    return Outcomes(reached, times, lengths, ends, unfinished, evaluations)
+            gap = (np.abs(plant.wrapped(y - middle)) / radii).max(axis=1)
+            found.closest[alive] = np.minimum(found.closest[alive], gap)
+            if plant.problem.discrete:
+                y, taken, h = y + k, np.ones(len(y), bool), np.ones(len(y))
+                k, growth = slope(y), h
+            else:
+                if (
+                    step % 100 == FIRST_STIFFNESS_TEST
+                    and stepper is steppers.explicit
+                    and steppers.is_stiff(slope, y, k, h)
+                ):
+                    stepper = steppers.implicit
+                limit = np.maximum(gap - 1, 0.4) / (np.abs(k / radii).max(axis=1) + 1e-300)  # not over the target
+                limit = np.minimum(limit, LONGEST_MOVE / (speed + 1e-300))
+                h = np.minimum(np.minimum(h, limit), duration - found.times[alive] + 1e-12)
+                ahead, next_k, error = stepper(slope, y, k, h[:, None])
+                error = np.nan_to_num(error / np.minimum(tolerance, 0.02 * h * speed + 1e-14), nan=1e6)
+                taken = (error < 1) | ((h <= SHORTEST_STEP * tolerance) & np.isfinite(next_k).all(axis=1))
+                y, k = plant.wrapped(np.where(taken[:, None], ahead, y)), np.where(taken[:, None], next_k, k)
+                growth = np.clip(0.85 * (error + 1e-9) ** (-1 / 3), 0.2, 3)
+                growth = np.where(taken, np.maximum(growth, SHORTEST_STEP * tolerance / h * (1 - 1e-9)), growth)
+            found.times[alive] += h * taken
+            found.lengths[alive] += h * taken * speed
+            h = h * growth
+    return found

@@ -16,14 +16,18 @@ GENERATIONS = 250
 Function = Callable[[Floats], Floats]
 
 
+def shortfall(values: Floats) -> Floats:
+    """For each row, 0 if it is all positive, and otherwise how far it is from that."""
+    return np.nan_to_num(np.where(values > 0, 0.0, 1e-300 - values).sum(axis=1), nan=np.inf)
+
+
 def violation(inequalities: Sequence[Exact], domain: Domain, boxed: bool = True) -> Function:
     """A function of the unit coordinates that is 0 inside the set and grows away from it."""
     stack = Stack([*inequalities, domain.ring.constant(1)])
     limited = list(range(domain.states)) if boxed else [arc.sine for arc in domain.arcs]
 
     def measure(y: Floats) -> Floats:
-        values = np.c_[stack(domain.lift(y)), 1 - np.abs(y[:, limited])]
-        return np.nan_to_num(np.where(values > 0, 0.0, 1e-300 - values).sum(axis=1), nan=np.inf)
+        return shortfall(np.c_[stack(domain.lift(y)), 1 - np.abs(y[:, limited])])
 
     return measure
 

@@ -9,9 +9,9 @@ from roa_cli.arrays import Floats
 from roa_cli.core.polynomials import shapes
 from roa_cli.core.polynomials.exact import constant_term, degree
 from roa_cli.core.proof.program import Measure
-from roa_cli.core.system.frame import Coordinates
 from roa_cli.core.system.normal_form import System
 from roa_cli.simulation import sampling
+from roa_cli.simulation.plant import plant_of
 
 MAX_POINTS = 500_000
 SAMPLED_POINTS = 2**17
@@ -22,8 +22,8 @@ Rule = tuple[Floats, Floats]  # points and weights
 def lebesgue(system: System, exact_degree: int) -> Measure:
     """In the user's units of volume."""
     if rule := exact_rule(system, exact_degree):
-        return Measure(system.domain.lift(rule[0]), rule[1] * system.unit_volume)
-    sample = sampling.state_sample(system, SAMPLED_POINTS)
+        return Measure(system.domain.lift(rule[0]), rule[1] * sampling.unit_volume(plant_of(system)))
+    sample = sampling.state_sample(plant_of(system), SAMPLED_POINTS)
     return Measure(system.domain.lift(sample.points), np.full(len(sample.points), sample.cell))
 
 
@@ -31,6 +31,8 @@ def exact_rule(system: System, exact_degree: int) -> Rule | None:
     """In unit coordinates, for products of balls and arcs, for ellipsoids and for polytopes."""
     domain, count = system.domain, exact_degree // 2 + 1
     on_arcs = [int(exact_degree * arc.half_angle * 0.7) + 12 for arc in domain.arcs]  # to rounding error
+    if system.rough_limits or system.problem.horizon is not None:
+        return None
     if count ** (domain.states - len(on_arcs)) * np.prod(on_arcs, dtype=float) > MAX_POINTS:
         return None
     if not system.limits:
@@ -38,7 +40,7 @@ def exact_rule(system: System, exact_degree: int) -> Rule | None:
         points, weights = reduce(_product, rules)
         order = [*(i for ball in domain.balls for i in ball), *(arc.sine for arc in domain.arcs)]
         return points[:, np.argsort(order)], weights
-    inequalities = Coordinates(system.problem, system.frame).state_inequalities()
+    inequalities = system.box.state_inequalities()
     if domain.arcs:
         return None
     if len(inequalities) == 1 and (shape := shapes.ellipsoid(inequalities[0])):
@@ -47,7 +49,7 @@ def exact_rule(system: System, exact_degree: int) -> Rule | None:
         return np.array(shape.centre, dtype=float) + points @ root.T, weights * np.linalg.det(root)
     if 1 < domain.states <= 4 and all(degree(g) == 1 for g in inequalities):
         halfspaces = -np.array([[*shapes.slopes(g), constant_term(g)] for g in inequalities], dtype=float)
-        interior = sampling.state_sample(system, 256).points.mean(axis=0)
+        interior = sampling.state_sample(plant_of(system), 256).points.mean(axis=0)
         return _polytope_rule(halfspaces / np.abs(halfspaces).max(axis=1, keepdims=True), interior, count + 2)
     return None
 

@@ -1,4 +1,7 @@
-"""Evenly spread points in the sets, and volumes from them. The same call always gives the same points."""
+"""Evenly spread points in the sets, and volumes from them. The same call always gives the same points.
+
+With a horizon, volumes are those at the start, and so are the points unless `timed` is asked for.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,17 +11,12 @@ from math import gamma, pi, prod
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats
-from roa_cli.core.system.normal_form import System
+from roa_cli.core.record.relaxation import Volume
+from roa_cli.core.system.chart import Ellipsoid
+from roa_cli.simulation.plant import Plant
 
 REPLICATES = 8
-
-
-@dataclass(frozen=True)
-class Volume:
-    """In the user's units, with the standard error of the sampling."""
-
-    value: float
-    error: float
+Place = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,49 +36,104 @@ def ball_volume(dimension: int) -> float:
     return pi ** (dimension / 2) / gamma(dimension / 2 + 1)
 
 
+def unit_volume(plant: Plant) -> float:
+    """The user's volume of a unit of volume in y."""
+    return prod(plant.scales[: len(plant.problem.own_states)].tolist())
+
+
 @lru_cache(maxsize=8)
-def state_sample(system: System, count: int) -> Sample:
+def state_sample(plant: Plant, count: int, timed: bool = False) -> Sample:
     """About `count` points of X. Any leading part of them is evenly spread too."""
-    domain = system.domain
-    widths = [len(ball) if len(ball) < 3 else 1 + len(ball) + len(ball) % 2 for ball in domain.balls]
+    balls = [*plant.frame.balls, *((i,) for i in plant.problem.frequencies)]
+    widths = [_width(len(ball)) for ball in balls]
 
     def place(cube: Floats) -> Floats:
-        y = np.empty((len(cube), domain.states))
-        *parts, rest = np.split(cube, np.cumsum(widths, dtype=int), axis=1)
-        for ball, part in zip(domain.balls, parts, strict=True):
+        y = np.empty((len(cube), plant.states))
+        for ball, part in zip(balls, np.split(cube, np.cumsum(widths)[:-1], axis=1), strict=True):
             y[:, ball] = _in_ball(part, len(ball))
-        y[:, [arc.sine for arc in domain.arcs]] = 2 * rest - 1
         return y
 
-    volume = prod(ball_volume(len(ball)) for ball in domain.balls) * 2 ** len(domain.arcs)
-    return _sample(system, place, sum(widths) + len(domain.arcs), volume, system.in_state_set, count)
+    volume = prod(ball_volume(len(ball)) for ball in balls) / (1 if plant.problem.horizon is None else 2)
+    return _sample(plant, place, sum(widths), volume, plant.in_state_set, count, timed)
 
 
 @lru_cache(maxsize=8)
-def target_sample(system: System, count: int) -> Sample:
-    """About `count` points of the target, drawn from a box round it because it is usually tiny."""
-    low, high = system.target_extremes.min(axis=0), system.target_extremes.max(axis=0)
-    low, high = np.maximum(low - 0.03 * (high - low), -1), np.minimum(high + 0.03 * (high - low), 1)
+def ellipsoid_sample(plant: Plant, shape: Ellipsoid, count: int) -> Sample:
+    """About `count` points of X within an ellipsoid, which uniform points of X may never hit."""
+    origin, axes, _ = shape.floats
+    return _round_sample(plant, origin, axes, plant.in_state_set, count)
+
+
+@lru_cache(maxsize=8)
+def target_sample(plant: Plant, count: int) -> Sample:
+    """About `count` points of the target, drawn from a box or ellipsoid round it because it is usually tiny."""
 
     def inside(y: Floats) -> Booleans:
-        return system.in_target(y) & system.in_state_set(y)
+        return plant.in_target(y) & plant.in_state_set(y)
 
-    return _sample(system, lambda cube: low + (high - low) * cube, len(low), float(np.prod(high - low)), inside, count)
+    low, high = plant.target_extremes.min(axis=0), plant.target_extremes.max(axis=0)
+    own = len(plant.problem.own_states)
+    if plant.problem.goal == "stay":
+        return Sample(np.empty((0, plant.states)), np.empty(0, int), 0.0)
+    if plant.states > 6 and not plant.angles and own == plant.states:  # in many dimensions a box is mostly corners
+        rounded = _round_sample(plant, (low + high) / 2, np.diag(high - low) / 2 * 1.02, inside, count)
+        if not inside(_shell((low + high) / 2, (high - low) / 2 * 1.02)).any():
+            return rounded
+    low, high = np.maximum(low - 0.03 * (high - low), -1), np.minimum(high + 0.03 * (high - low), 1)
+    return _sample(
+        plant, lambda cube: low + (high - low) * cube, len(low), float(np.prod((high - low)[:own])), inside, count
+    )
+
+
+def cloud(plant: Plant, centre: Floats, nearest: float | Floats, count: int, farthest: float | Floats = 2) -> Floats:
+    """Points of X at every scale of distance from the centre."""
+    random = np.random.default_rng(0)
+    directions = random.standard_normal((count, len(centre)))
+    share = random.random((count, 1))
+    y = centre + nearest ** (1 - share) * farthest**share * directions / np.linalg.norm(directions, axis=1)[:, None]
+    return y[plant.in_state_set(plant.wrapped(y))]
+
+
+def _shell(centre: Floats, radii: Floats) -> Floats:
+    directions = np.random.default_rng(0).standard_normal((20_000, len(centre)))
+    return centre + radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def _round_sample(
+    plant: Plant, origin: Floats, axes: Floats, inside: Callable[[Floats], Booleans], count: int
+) -> Sample:
+    def place(cube: Floats) -> Floats:
+        return plant.wrapped(origin + _in_ball(cube, plant.states) @ axes.T)
+
+    volume = ball_volume(plant.states) * abs(float(np.linalg.det(axes)))
+    return _sample(plant, place, _width(plant.states), volume, inside, count, timed=True)
 
 
 def _sample(
-    system: System,
-    place: Callable[[Floats], Floats],
+    plant: Plant,
+    place: Place,
     dimension: int,
     volume: float,
     inside: Callable[[Floats], Booleans],
     count: int,
+    timed: bool = False,
 ) -> Sample:
-    share = inside(place(_sequence(4096, dimension))).mean()
+    def points(number: int) -> Floats:
+        y = place(_sequence(number, dimension))
+        if plant.problem.horizon is not None and not timed:
+            y[:, -1] = plant.start_of_clock
+        return y
+
+    share = inside(points(4096)).mean()
     drawn = REPLICATES * int(np.ceil(min(count / max(share, 1e-3), max(count, 2**19)) / REPLICATES))
-    y = place(_sequence(drawn, dimension))
+    y = points(drawn)
     kept = inside(y)
-    return Sample(y[kept], (np.arange(drawn) % REPLICATES)[kept], system.unit_volume * volume / drawn)
+    return Sample(y[kept], (np.arange(drawn) % REPLICATES)[kept], unit_volume(plant) * volume / drawn)
+
+
+def _width(dimension: int) -> int:
+    """How many uniform numbers give a point of a ball."""
+    return dimension if dimension < 3 else 1 + dimension + dimension % 2
 
 
 def _sequence(count: int, dimension: int) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import blas, qr, solve_triangular
 
 from roa_cli.arrays import Floats, Integers
-from roa_cli.core.polynomials.chebyshev import Basis, Series
+from roa_cli.core.polynomials.chebyshev import Basis, Series, Stack
 from roa_cli.core.polynomials.domain import Domain
-from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.proof.program import Measure, Program, Substitution
 from roa_cli.core.proof.solution import Solution, Square
 from roa_cli.solvers.allocator import keep_freed_memory
 from roa_cli.solvers.interior_point import InteriorPoint, NodalIdentity
@@ -19,13 +19,14 @@ from roa_cli.sos import layout, presolve
 from roa_cli.sos.layout import Identity
 from roa_cli.sos.symmetry import Group, classes
 
+STRICTNESS = 300  # times its margin: the gain of an inequality with no repair, so that a loose tolerance still meets it
 GramBasis = tuple[int, Integers, Floats]  # generator, exponents, and the triangle that makes them orthonormal
 
 
 def solve(program: Program, measure: Measure | None, tolerance: float, max_iterations: int) -> Solution:
     started = time.perf_counter()
     keep_freed_memory()
-    step = presolve.substitution(program)
+    step = presolve.elimination(program)
     program = step.reduced if step else program
     identities = layout.identities(program)
     mass = 1.0 if measure is None else float(measure.weights.sum())
@@ -85,7 +86,10 @@ def _lower(identity: Identity, bases: dict[str, tuple[Basis, Floats]]) -> tuple[
     nodes, inequality = _nodes(identity), identity.inequality
     couplings: dict[str, Floats] = {}
     for (name, variable), coefficient in inequality.expression.terms.items():
-        part = bases[name][0].values(nodes, variable)
+        if isinstance(variable, Substitution):
+            part = bases[name][0].values(Stack(variable.values)(nodes))
+        else:
+            part = bases[name][0].values(nodes, variable)
         part *= Series.of(coefficient)(nodes)[:, None]
         couplings[name] = np.add(couplings[name], part, out=part) if name in couplings else part
     for name, matrix in couplings.items():
@@ -105,5 +109,5 @@ def _lower(identity: Identity, bases: dict[str, tuple[Basis, Floats]]) -> tuple[
         multipliers.append((np.sign(values) if (values < 0).any() else None, blocks))
 
     constant = Series.of(inequality.expression.constant)(nodes) - inequality.margin
-    gain = 1.0 if inequality.repair is None else min(1.0, float(inequality.repair.gain))
+    gain = min(1.0, float(inequality.repair.gain) if inequality.repair else STRICTNESS * inequality.margin or 1.0)
     return NodalIdentity(couplings, constant, multipliers, inequality.margin, gain), gram_bases

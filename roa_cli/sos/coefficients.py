@@ -7,8 +7,8 @@ from scipy.sparse import coo_array, csr_array
 
 from roa_cli.arrays import Floats, Integers
 from roa_cli.core.polynomials.chebyshev import Series, positions, products
-from roa_cli.core.polynomials.exact import Exact, remainder, terms
-from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.polynomials.exact import Exact, remainder, ring, terms
+from roa_cli.core.proof.program import Measure, Program, Substitution
 from roa_cli.sos import layout
 from roa_cli.sos.layout import Identity
 
@@ -65,7 +65,10 @@ class Lowering:
         couplings: dict[str, csr_array] = {}
         for (name, variable), coefficient in inequality.expression.terms.items():
             exponents, span = self.bases[name]
-            basis = _basis(exponents) if variable is None else self._derivative(exponents, variable)
+            if isinstance(variable, Substitution):
+                basis = self._substituted(exponents, variable)
+            else:
+                basis = _basis(exponents) if variable is None else self._derivative(exponents, variable)
             matrix = reduction @ _matrix(self._times(basis, coefficient), free, len(exponents))
             matrix = matrix if span is None else matrix @ csr_array(span)
             couplings[name] = couplings[name] + matrix if name in couplings else matrix
@@ -85,11 +88,19 @@ class Lowering:
         reducible = (free > identity.largest(identity.degree)).any(axis=1)
         parts = [_Terms(np.flatnonzero(~reducible), free[~reducible], np.ones(int((~reducible).sum())))]
         for column in np.flatnonzero(reducible):
-            monomial = identity.domain.ring.from_dict({tuple(free[column].tolist()): 1})
-            function = monomial if self.monomials else Series(free[column][None], np.ones(1)).exact()
-            part = self._expand(remainder(function, identity.inequality.region.equations(identity.domain)))
+            part = self._expand(
+                remainder(self._function(free[column]), identity.inequality.region.equations(identity.domain))
+            )
             parts.append(_Terms(part.columns + column, part.exponents, part.values))
         return _matrix(_joined(parts), identity.exponents(), len(free))
+
+    def _function(self, exponent: Integers) -> Exact:
+        monomial = ring(len(exponent)).from_dict({tuple(exponent.tolist()): 1})
+        return monomial if self.monomials else Series(exponent[None], np.ones(1)).exact()
+
+    def _substituted(self, exponents: Integers, substitution: Substitution) -> _Terms:
+        parts = (self._expand(substitution(self._function(row))) for row in exponents)
+        return _joined([_Terms(part.columns + k, part.exponents, part.values) for k, part in enumerate(parts)])
 
     def _expand(self, polynomial: Exact) -> _Terms:
         if self.monomials and not polynomial.is_zero():

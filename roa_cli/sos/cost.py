@@ -26,7 +26,7 @@ class Cost:
 
 
 def estimate(program: Program, solver: str = "sampled") -> Cost:
-    if solver == "sampled" and (step := presolve.substitution(program)):
+    if solver == "sampled" and (step := presolve.elimination(program)):
         program = step.reduced
     identities, domain = layout.identities(program), program.domain
     sizes: dict[Block, int] = {}

@@ -9,7 +9,7 @@ from roa_cli.arrays import Floats, Integers
 from roa_cli.core.polynomials.chebyshev import Basis, Series, aligned
 from roa_cli.core.polynomials.domain import Domain
 from roa_cli.core.polynomials.exact import Exact, degree, mirrored, parity
-from roa_cli.core.proof.program import Inequality, Measure, Program
+from roa_cli.core.proof.program import Inequality, Measure, Program, Substitution
 from roa_cli.core.proof.solution import Solution, Square
 from roa_cli.sos import symmetry
 from roa_cli.sos.symmetry import Group
@@ -54,12 +54,14 @@ def identities(program: Program) -> list[Identity]:
     found: list[Identity] = []
     orbits: dict[Hashable, tuple[Identity, int]] = {}
     for position, inequality in enumerate(program.inequalities):
-        group = symmetry.subgroup(program.group, _parities(inequality))
+        group = program.group and symmetry.subgroup(program.group, _parities(inequality))
         symmetric = len(group) == len(program.group)
         key = position if symmetric else _fingerprint(inequality, 0)
         if key not in orbits:
             needed = max([program.degree(inequality.expression), *map(degree, inequality.region.generators)])
-            found.append(Identity(program.domain, inequality, needed + needed % 2, group))
+            found.append(
+                Identity(program.domain.extended(inequality.region.extras), inequality, needed + needed % 2, group)
+            )
             orbits[key] = found[-1], 0
             flips = [] if symmetric else [0]
             for flip in flips:
@@ -110,6 +112,7 @@ def _parities(inequality: Inequality) -> Iterator[int]:
     for polynomial in (expression.constant, *inequality.region.generators):
         yield from map(parity, polynomial.monoms())
     for (_, variable), coefficient in expression.terms.items():
+        assert not isinstance(variable, Substitution), "a map's program is given no symmetries"
         yield from (parity(e) ^ (0 if variable is None else 1 << variable) for e in coefficient.monoms())
 
 
@@ -117,7 +120,7 @@ def _fingerprint(inequality: Inequality, flip: int) -> Hashable:
     """What the inequality says after a change of signs, the unknowns being invariant."""
     expression, region = inequality.expression, inequality.region
     terms = frozenset(
-        (name, variable, str(mirrored(c, flip) * (-1 if variable is not None and flip >> variable & 1 else 1)))
+        (name, variable, str(mirrored(c, flip) * (-1 if isinstance(variable, int) and flip >> variable & 1 else 1)))
         for (name, variable), c in expression.terms.items()
     )
     known = tuple(str(mirrored(polynomial, flip)) for polynomial in (expression.constant, *region.generators))

@@ -13,7 +13,7 @@ from roa_cli.core.proof.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
-class Substitution:
+class Elimination:
     """`name` is `value`, which uses up the inequality at `position` of the original and goes into its `takers`."""
 
     original: Program
@@ -31,7 +31,7 @@ class Substitution:
         solution.moments.insert(self.position, total([solution.moments[k - (k > self.position)] for k in self.takers]))
 
 
-def substitution(program: Program) -> Substitution | None:
+def elimination(program: Program) -> Elimination | None:
     for name, unknown in program.unknowns.items():
         users = [k for k, each in enumerate(program.inequalities) if any(n == name for n, _ in each.expression.terms)]
         own = [{t: c for t, c in program.inequalities[k].expression.terms.items() if t[0] == name} for k in users]
@@ -55,5 +55,5 @@ def substitution(program: Program) -> Substitution | None:
         ]
         unknowns = {other: each for other, each in program.unknowns.items() if other != name}
         reduced = replace(program, unknowns=unknowns, inequalities=inequalities)
-        return Substitution(program, reduced, name, value, givers[0], takers)
+        return Elimination(program, reduced, name, value, givers[0], takers)
     return None

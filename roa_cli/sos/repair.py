@@ -21,7 +21,7 @@ def repair(program: Program, solution: Solution) -> list[str]:
         return ["the solver gave no certificate"]
     assert all(each.repair.gain > 0 for each in program.inequalities if each.repair)
     values = {name: solution.polynomials[name].exact() for name in program.unknowns}
-    pairs = list(zip(program.inequalities, solution.squares, strict=True))
+    pairs = [pair for pair in zip(program.inequalities, solution.squares, strict=True) if pair[0].claimed]
     for name in _repair_order(program):
         needs = [
             -residual_bound(each, program.domain, values, squares) / each.repair.gain

@@ -111,13 +111,21 @@ class Series:
         found: dict[Exponent, fmpq] = defaultdict(fmpq)
         for exponent, value in zip(self.exponents.tolist(), self.coefficients.tolist(), strict=True):
             found[tuple(exponent)] += rational(value)
-        return ring(self.exponents.shape[1]).from_dict(_change_basis(found, powers_in_chebyshev))
+        return from_chebyshev(found, self.exponents.shape[1])
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal for two series with the same terms in the same order."""
+        return self.exponents.astype("<i8").tobytes() + self.coefficients.astype("<f8").tobytes()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"exponents": self.exponents, "coefficients": self.coefficients}
 
     @staticmethod
     def of(polynomial: Exact) -> "Series":
         """An exact polynomial with its Chebyshev coefficients rounded to floats."""
         variables = polynomial.context().nvars()
-        found = {(0,) * variables: fmpq(0)} | _change_basis(dict(terms(polynomial)), _chebyshev_in_power)
+        found = {(0,) * variables: fmpq(0)} | to_chebyshev(polynomial)
         order = sorted(found, key=lambda exponent: (sum(exponent), exponent))
         return Series(np.array(order).reshape(-1, variables), np.array([float(found[e]) for e in order]))
 
@@ -173,6 +181,15 @@ class Stack:
         return (self.matrix.T @ self.basis.values(points, derivative).T).T
 
 
+def to_chebyshev(polynomial: Exact) -> dict[Exponent, fmpq]:
+    """Its exact Chebyshev coefficients."""
+    return _change_basis(dict(terms(polynomial)), _chebyshev_in_power)
+
+
+def from_chebyshev(coefficients: dict[Exponent, fmpq], variables: int) -> Exact:
+    return ring(variables).from_dict(_change_basis(coefficients, powers_in_chebyshev))
+
+
 @cache
 def powers_in_chebyshev(k: int) -> list[tuple[int, fmpq]]:
     """T_k as (power, coefficient) pairs."""
@@ -189,6 +206,8 @@ def _change_basis(
 ) -> dict[Exponent, fmpq]:
     """Rewrite one variable at a time."""
     for i in range(len(next(iter(found), ()))):
+        if all(exponent[i] < 2 for exponent in found):
+            continue
         changed: dict[Exponent, fmpq] = defaultdict(fmpq)
         for exponent, value in found.items():
             for j, weight in expansion(exponent[i]):

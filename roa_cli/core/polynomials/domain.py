@@ -71,6 +71,11 @@ class Domain:
         """The states that do not wrap around."""
         return [i for i in range(self.states) if not any(arc.periodic and arc.sine == i for arc in self.arcs)]
 
+    def extended(self, extras: int) -> "Domain":
+        """With further intervals after its own variables."""
+        assert not (extras and self.arcs)
+        return Domain((*self.balls, *((self.states + k,) for k in range(extras)))) if extras else self
+
     def ball_polynomial(self, ball: Ball) -> Exact:
         """1 - |z|^2 on the ball's variables."""
         return self.ring.constant(1) - sum(self.ring.gen(i) ** 2 for i in ball)

@@ -64,6 +64,11 @@ def normalised(polynomial: Exact) -> Exact:
     return polynomial / max((abs(value) for value in polynomial.coeffs()), default=fmpq(1))
 
 
+def substituted(polynomial: Exact, values: Sequence[Exact]) -> Exact:
+    """The polynomial at these values of its variables, which may be of another ring."""
+    return polynomial.compose(*values, ctx=values[0].context())
+
+
 def remainder(polynomial: Exact, equations: Iterable[Exact]) -> Exact:
     """A polynomial with the same values wherever all the equations vanish."""
     for equation in equations:

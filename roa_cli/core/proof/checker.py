@@ -20,6 +20,7 @@ def residual_bound(
     inequality: Inequality, domain: Domain, values: Mapping[str, Exact], squares: Sequence[Square]
 ) -> fmpq:
     """A number below the expression on the region, at these values of the unknowns."""
+    domain = domain.extended(inequality.region.extras)
     generators = (domain.ring.constant(1), *inequality.region.generators)
     residual = inequality.expression.at(values)
     for square in squares:
@@ -47,8 +48,11 @@ def holds(
 
 
 def failures(
-    program: Program, values: Mapping[str, Exact], shifts: Mapping[str, fmpq], squares: Sequence[Sequence[Square]]
+    program: Program,
+    values: Mapping[str, Exact],
+    shifts: Mapping[str, fmpq],
+    certificates: Mapping[str, Sequence[Square]],
 ) -> list[str]:
     """The names of the inequalities that are not proved."""
-    pairs = zip(program.inequalities, squares, strict=True)
-    return [each.name for each, own in pairs if not holds(each, program.domain, values, shifts, own)]
+    claimed = (each for each in program.inequalities if each.claimed)
+    return [e.name for e in claimed if not holds(e, program.domain, values, shifts, certificates.get(e.name, ()))]

@@ -7,16 +7,29 @@ from flint import fmpq
 
 from roa_cli.arrays import Floats
 from roa_cli.core.polynomials.domain import Arc, Ball, Domain
-from roa_cli.core.polynomials.exact import Exact, degree, remainder
-from roa_cli.sos.symmetry import Group
+from roa_cli.core.polynomials.exact import Exact, degree, remainder, substituted
 
-Term = tuple[str, int | None]  # an unknown, and the variable by which it is differentiated
 Factor = Exact | fmpq | int
 
 
 @dataclass(frozen=True, eq=False)
+class Substitution:
+    """Polynomials that take the place of the variables."""
+
+    values: tuple[Exact, ...]
+
+    def __call__(self, polynomial: Exact) -> Exact:
+        return substituted(polynomial, self.values)
+
+
+Term = tuple[
+    str, int | Substitution | None
+]  # an unknown: differentiated by a variable, taken at other values, or plain
+
+
+@dataclass(frozen=True, eq=False)
 class Affine:
-    """constant + sum of coefficient * (an unknown or one of its partial derivatives)"""
+    """constant + sum of coefficient * term"""
 
     constant: Exact
     terms: Mapping[Term, Exact] = field(default_factory=dict)
@@ -48,11 +61,20 @@ class Affine:
             result += Affine(self.constant.derivative(i), partial) * component
         return result
 
+    def after(self, substitution: Substitution) -> "Affine":
+        """Its value at other values of the variables."""
+        assert all(operator is None for _, operator in self.terms)
+        moved: dict[Term, Exact] = {(name, substitution): substitution(c) for (name, _), c in self.terms.items()}
+        return Affine(substitution(self.constant), moved)
+
     def at(self, values: Mapping[str, Exact]) -> Exact:
         """The polynomial for these values of the unknowns."""
         result = self.constant
-        for (name, variable), coefficient in self.terms.items():
-            result = result + coefficient * (values[name] if variable is None else values[name].derivative(variable))
+        for (name, operator), coefficient in self.terms.items():
+            value = values[name]
+            if operator is not None:
+                value = value.derivative(operator) if isinstance(operator, int) else operator(value)
+            result = result + coefficient * value
         return result
 
 
@@ -63,9 +85,10 @@ class Region:
     generators: tuple[Exact, ...]
     face: Ball | Arc | None = None
     equation: Exact | None = None
+    extras: int = 0  # further variables in [-1, 1], on which no unknown depends
 
     def cut(self, *generators: Exact) -> "Region":
-        return Region((*self.generators, *generators), self.face, self.equation)
+        return Region((*self.generators, *generators), self.face, self.equation, self.extras)
 
     def equations(self, domain: Domain) -> tuple[Exact, ...]:
         return domain.circles if self.equation is None else (*domain.circles, self.equation)
@@ -79,6 +102,14 @@ class Repair:
     gain: fmpq = fmpq(1)
 
 
+@dataclass(frozen=True)
+class Dual:
+    """The measure that stands for an inequality in the primal LP. An occupation measure's mass is a time."""
+
+    name: str
+    occupation: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Inequality:
     """expression >= 0 on the region. Solvers keep `margin` to spare, for an inequality that has no repair."""
@@ -86,9 +117,10 @@ class Inequality:
     name: str
     expression: Affine
     region: Region
-    measure: str  # the name of its dual in the primal LP
+    dual: Dual | None
     repair: Repair | None
     margin: float
+    claimed: bool = True  # if not, it only shapes the objective and needs no proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +156,7 @@ class Program:
     """Minimise an integral of the unknowns, or a fit, subject to the inequalities."""
 
     domain: Domain
-    group: Group = ()  # sign changes that map the program to itself
+    group: tuple[int, ...] = ()  # a hint for solvers: sign changes, as bit masks, that the unknowns may keep
     unknowns: dict[str, Unknown] = field(default_factory=dict)
     inequalities: list[Inequality] = field(default_factory=list)
     objective: dict[str, float] = field(default_factory=dict)  # the factor of each unknown in the integrand
@@ -140,9 +172,10 @@ class Program:
         name: str,
         expression: Affine,
         regions: Region | Sequence[Region],
-        measure: str = "",
+        dual: Dual | None = None,
         repair: Repair | None = None,
         margin: float = 0.0,
+        claimed: bool = True,
     ) -> None:
         """Ask for expression >= 0 on a region, or on each piece of a union."""
         pieces = [regions] if isinstance(regions, Region) else regions
@@ -151,7 +184,8 @@ class Program:
         expression = Affine(remainder(expression.constant, circles), reduced)
         for k, region in enumerate(pieces):
             label = name if len(pieces) == 1 else f"{name} (piece {k + 1})"
-            self.inequalities.append(Inequality(label, expression, region, measure, repair, margin))
+            assert all(each.name != label for each in self.inequalities), f"'{label}' is required twice"
+            self.inequalities.append(Inequality(label, expression, region, dual, repair, margin, claimed))
 
     def minimise(self, integrand: Affine) -> None:
         """Set the objective to the integral of a combination of unknowns."""
@@ -159,9 +193,10 @@ class Program:
 
     def degree(self, expression: Affine) -> int:
         """The expression's degree, rounded up to even."""
-        degrees = [
-            degree(coefficient) + self.unknowns[name].degree - (variable is not None)
-            for (name, variable), coefficient in expression.terms.items()
-        ]
-        highest = max([degree(expression.constant), *degrees])
+        highest = degree(expression.constant)
+        for (name, operator), coefficient in expression.terms.items():
+            own = self.unknowns[name].degree
+            if operator is not None:
+                own = own - 1 if isinstance(operator, int) else own * max(map(degree, operator.values))
+            highest = max(highest, degree(coefficient) + own)
         return highest + highest % 2

@@ -2,43 +2,21 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from flint import fmpq
 
-from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.covering import UNIT, uncovered_point
-from roa_cli.core.polynomials.exact import Exact, normalised, rounded, variables_of
+from roa_cli.core.polynomials.exact import Exact, variables_of
 from roa_cli.core.problem.document import Node
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system.frame import Coordinates
-from roa_cli.simulation import extremes
 
-SMALLEST_FLOOR = 1e-9  # of a factor whose largest coefficient is 1
+AWAY_FROM_POLE = "Narrow the ranges or add a constraint that keeps the states away from the pole."
 
 
 def factors(problem: Problem) -> list[tuple[Exact, Node]]:
     """The irreducible factors of everything that the dynamics divide by, in a fixed order."""
     found = {str(factor): (factor, place) for divisor, place in problem.divisors for factor, _ in divisor.factor()[1]}
     return [found[key] for key in sorted(found)]
-
-
-def choose_floors(coordinates: Coordinates) -> tuple[fmpq, ...]:
-    """A little short of each factor's value nearest to 0. A pole is refused, with a point near it."""
-    problem, domain, floors = coordinates.problem, coordinates.domain, []
-    for factor, place in factors(problem):
-        series = Series.of(normalised(coordinates(factor)))
-        outside = extremes.violation(coordinates.state_inequalities(), domain)
-
-        def costs(y: np.ndarray, series: Series = series) -> np.ndarray:
-            values = series(domain.lift(y))
-            return np.c_[np.abs(values), values, -values]
-
-        points = extremes.minimisers(outside, costs, 3, domain.states)
-        nearest, lowest, highest = series(domain.lift(points))
-        if lowest * highest <= 0 or abs(nearest) < SMALLEST_FLOOR:
-            _refuse(coordinates, place, "vanishes in the state set or on its edge", points[0])
-        floors.append(rounded(0.8 * nearest, 2))
-    return tuple(floors)
 
 
 def common_denominator(coordinates: Coordinates) -> tuple[list[Exact], Exact, fmpq]:
@@ -68,15 +46,4 @@ def _prove_above(
     related = [g for g in inequalities if variables_of(g) & used]
     circles = [h for h in domain.circles if variables_of(h) & used]
     if floor <= 0 or uncovered_point([below], box) and uncovered_point([below, *related], box, circles):
-        _refuse(coordinates, place, "could not be proved to keep its sign on the state set", None)
-
-
-def _refuse(coordinates: Coordinates, place: Node, fault: str, point: np.ndarray | None) -> None:
-    if point is not None:
-        x = coordinates.frame.to_user(np.round(point, 9))
-        fault += ", near " + ", ".join(
-            f"{s.name} = {v:.4g}" for s, v in zip(coordinates.problem.states, x, strict=True)
-        )
-    place.fail(
-        f"a denominator {fault}. Narrow the ranges or add a constraint that keeps the states away from the pole."
-    )
+        place.fail(f"a denominator could not be proved to keep its sign on the state set. {AWAY_FROM_POLE}")

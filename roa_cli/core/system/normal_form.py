@@ -1,16 +1,14 @@
-"""The system that the stages work on:  dz/dt = (drift + sum_j u_j gains_j) / denominator,  with every |u_j| <= 1."""
+"""The system that claims are about: a problem in one chart, with every variable and every input in [-1, 1]."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import prod
 
-import numpy as np
 from flint import fmpq
 
-from roa_cli.arrays import Booleans, Floats
-from roa_cli.core.polynomials import averages, shapes
-from roa_cli.core.polynomials.chebyshev import Stack
+from roa_cli.arrays import Floats
+from roa_cli.core.polynomials import shapes
+from roa_cli.core.polynomials.bounds import supremum
 from roa_cli.core.polynomials.covering import UNIT, upper_bound
 from roa_cli.core.polynomials.domain import Arc, Ball, Domain
 from roa_cli.core.polynomials.exact import (
@@ -18,211 +16,254 @@ from roa_cli.core.polynomials.exact import (
     constant_term,
     degree,
     normalised,
-    parity,
     remainder,
-    rounded,
+    substituted,
     variables_of,
 )
 from roa_cli.core.problem.model import Problem
+from roa_cli.core.problem.reader import unlifted
 from roa_cli.core.proof.program import Region
 from roa_cli.core.system import denominators, enclosure
+from roa_cli.core.system.approximation import Approximation
+from roa_cli.core.system.bands import Approximate, Band, Encloser
+from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.frame import Coordinates, Frame, unscaled_frame
+from roa_cli.core.system.modes import Field, Mode, mode_of
 from roa_cli.errors import RoaError
-from roa_cli.scaling import enclosure as choice
-from roa_cli.simulation import extremes
-from roa_cli.sos import symmetry
 
-FLATTEST_TARGET = 1e-12  # the height of a target polynomial whose largest coefficient is 1
-Field = tuple[Exact, ...]
+MAX_MAGNIFICATION = 10**4  # of a state's rounding error, by a chart's coordinates
+SET_DEGREE = 8  # an approximated constraint or target may always have this degree
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """X is where the walls and the limits are positive, and lies in the domain."""
+    """Where a set is approximated it has two forms: one inside the true set, and a cover of it."""
 
     problem: Problem
     frame: Frame
-    domain: Domain
-    velocities: tuple[Field, ...]  # numerators of dy/dt: the drift, then a column for each input
-    fields: tuple[Field, ...]  # the same for dz/dt
-    denominator: Exact
-    floor: fmpq  # 0 < floor <= denominator on X
-    walls: dict[Ball | Arc, Exact]  # each vanishes on one face of the domain
-    limits: tuple[Exact, ...]  # the constraints that cut the domain
-    target: tuple[Exact, ...]
-    target_cover: tuple[Exact, ...]
+    chart: Chart = Chart()
+    chooser: Approximate | None = None  # only while a chart's approximations are being chosen
+    _charts: dict[Chart, "System"] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        chart, states, uncertain = self.chart, self.problem.states, self.problem.uncertain
+        radii = chart.ellipsoid.radii if chart.ellipsoid else [fmpq(1)] * len(states)
+        if (
+            (chart.ellipsoid and not (chart.plain and chart.ellipsoid.magnification <= MAX_MAGNIFICATION))
+            or (chart.plain and any(x.angle and radius >= 1 for x, radius in zip(states, radii, strict=True)))
+            or (
+                chart.values
+                and any(abs(x - d.middle) > d.half_width for x, d in zip(chart.values, uncertain, strict=True))
+            )
+        ):
+            raise RoaError("the chart does not fit the problem")
+
+    def in_chart(self, chart: Chart) -> "System":
+        if chart != self.chart and chart not in self._charts:
+            self._charts[chart] = System(self.problem, self.frame, chart)
+        return self._charts.get(chart, self)
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain((tuple(range(len(self.problem.states))),)) if self.chart.ellipsoid else self.box.domain
+
+    @cached_property
+    def modes(self) -> tuple[Mode, ...]:
+        return self._modes("dynamics", ())
+
+    @cached_property
+    def given_modes(self) -> tuple[Mode, ...]:
+        """With the user's law, which may have pieces of its own."""
+        return self._modes("given", self.box.problem.controller.given)
 
     @property
-    def drift(self) -> Field:
-        return self.fields[0]
+    def denominator(self) -> Exact:
+        return self._placed(self._cleared[1])
 
     @property
-    def gains(self) -> tuple[Field, ...]:
-        return self.fields[1:]
+    def floor(self) -> fmpq:
+        """0 < floor <= denominator on X."""
+        return self._cleared[2]
+
+    @cached_property
+    def walls(self) -> dict[Ball | Arc, Exact]:
+        """Each vanishes on one face of the domain."""
+        domain, walls = self.domain, dict[Ball | Arc, Exact]()
+        for ball in domain.balls:
+            own = [] if self.chart.ellipsoid else [g for g in self.box.state_inequalities() if _fills(g, ball)]
+            if len(ball) > 1 and not own and not self.chart.ellipsoid:
+                raise RoaError("the scaling has a ball that is not one of the problem's constraints")
+            walls[ball] = normalised(own[0]) if own else domain.ball_polynomial(ball)
+        return walls | {arc: 1 + domain.ring.gen(arc.cosine) for arc in domain.arcs if not arc.periodic}
+
+    @cached_property
+    def limits(self) -> tuple[Exact, ...]:
+        """The polynomial constraints that cut the domain."""
+        plain, limits = {i for ball in self.domain.balls for i in ball}, []
+        for g in (normalised(self._placed(g)) for g in self.box.state_inequalities()):
+            shortfall = (
+                supremum(-g, self.domain.balls) if self.chart.plain else upper_bound(-g, [UNIT] * self.domain.variables)
+            )
+            touches = shortfall == 0 and degree(g) == 1 and variables_of(g) <= plain  # then positive inside the walls
+            if shortfall >= 0 and not touches and g not in self.walls.values():
+                limits.append(g)
+        return shapes.merge_slabs(limits)
+
+    @cached_property
+    def rough_limits(self) -> tuple[Exact, ...]:
+        """The approximated constraints, made stricter by their error."""
+        return self._set("constraint", [g for g in self.box.problem.constraints if self.box.has_atoms(g)], -1)
 
     @cached_property
     def state_set(self) -> Region:
-        """The closure of X."""
-        return Region((*self.walls.values(), *self.limits))
+        """The closure of X within the chart, or of a set inside it."""
+        return Region((*self.walls.values(), *self.limits, *self.rough_limits))
 
     @cached_property
-    def boundary(self) -> list[Region]:
-        """Pieces that cover the boundary of X. A limit's piece is all that lies beyond it."""
-        generators, faces = self.state_set.generators, list(self.walls)
-        others = [(*generators[:k], *generators[k + 1 :]) for k in range(len(generators))]
-        return [
-            Region(others[k], faces[k], g) if k < len(faces) else Region((*others[k], -g))
-            for k, g in enumerate(generators)
-        ]
+    def state_cover(self) -> Region:
+        """A closed set that holds X within the chart."""
+        rough = self._set("constraint", [g for g in self.box.problem.constraints if self.box.has_atoms(g)], 1)
+        return Region((*self.walls.values(), *self.limits, *rough))
 
     @cached_property
-    def outside_target(self) -> list[Region]:
-        return [self.state_set.cut(-g) for g in self.target]
+    def target(self) -> tuple[Exact, ...]:
+        return self._set("target", self.box.problem.target, -1)
+
+    @cached_property
+    def target_cover(self) -> tuple[Exact, ...]:
+        return self._set("cover", self.box.problem.target_cover, 1)
 
     def within_state_set(self, generators: Sequence[Exact]) -> Region:
-        """Where these generators hold, with those of X's that are not evidently implied."""
+        """Where these generators hold, with those of X's cover that are not evidently implied."""
         bounds = shapes.implied_bounds([g for g in generators if degree(g) == 2])
         box = [(-bounds.get((i, -1), fmpq(2)), bounds.get((i, 1), fmpq(2))) for i in range(self.domain.variables)]
-        return Region((*generators, *(g for g in self.state_set.generators if upper_bound(-g, box) >= 0)))
+        return Region((*generators, *(g for g in self.state_cover.generators if upper_bound(-g, box) >= 0)))
+
+    def from_ambient(self, polynomial: Exact) -> Exact:
+        """Of a polynomial in z or, if the chart is plain, in the unit coordinates."""
+        return substituted(polynomial, self.chart.ellipsoid.unit_coordinates) if self.chart.ellipsoid else polynomial
+
+    def translated(self, polynomial: Exact, chart: Chart) -> Exact:
+        """Of a polynomial in another chart's variables. Arcs cannot be translated, nor a circle that is cut elsewhere."""
+        theirs, ours = chart.ellipsoid, self.chart.ellipsoid
+        angles = [i for i, state in enumerate(self.problem.states) if state.angle]
+        if (chart.plain != self.chart.plain and self.problem.frequencies) or (
+            theirs and ours and any(theirs.origin[i] != ours.origin[i] for i in angles)
+        ):
+            raise RoaError("a set that it rests on cannot be written in its chart")
+        y = ours.unit_coordinates if ours else list(self.domain.ring.gens())
+        return polynomial if theirs == ours else substituted(polynomial, theirs.coordinates(y) if theirs else y)
+
+    def ambient(self, y: Floats) -> Floats:
+        """The variables that a law is written in, at these unit coordinates."""
+        if not self.chart.ellipsoid:
+            return self.domain.lift(y)
+        offsets = y - self.chart.ellipsoid.floats[0]
+        return y - 2 * (offsets / 2).round() * [state.angle for state in self.problem.states]
+
+    def variables_at(self, y: Floats) -> Floats:
+        if not self.chart.ellipsoid:
+            return self.domain.lift(y)
+        origin, _, inverse = self.chart.ellipsoid.floats
+        return (self.ambient(y) - origin) @ inverse.T
 
     @cached_property
-    def symmetries(self) -> symmetry.Group:
-        """The sign changes of the variables and, on the bits after them, the inputs that leave the problem alone."""
-        flips = symmetry.all_flips(self.domain.variables + len(self.gains))
-        return symmetry.subgroup(flips, self._parities())
-
-    def _parities(self) -> Iterator[int]:
-        even = (*self.state_set.generators, *self.target, *self.target_cover, *self.domain.circles, self.denominator)
-        yield from (parity(exponent) for g in even for exponent in g.monoms())
-        for j, field in enumerate(self.fields):
-            own = 1 << self.domain.variables + j - 1 if j else 0
-            yield from (parity(e) ^ 1 << i ^ own for i, component in enumerate(field) for e in component.monoms())
-
-    @property
-    def unit_volume(self) -> float:
-        """The user's volume of a unit of volume in y."""
-        return prod(map(float, self.frame.scales))
-
-    def in_state_set(self, y: Floats) -> Booleans:
-        reach = np.abs(y[:, self.domain.bounded]).max(axis=1, initial=0)
-        return (reach < 1) & (self._stacks[0](self.domain.lift(y)).min(axis=1) > 0)
-
-    def in_target(self, y: Floats) -> Booleans:
-        """Whether or not in X."""
-        return self._stacks[1](self.domain.lift(y)).min(axis=1) > 0
+    def _extent(self) -> list[tuple[fmpq, fmpq]]:
+        """The middle and half the width, in unit coordinates, of a box that holds the part of X in the chart."""
+        found = [(fmpq(0), fmpq(1))] * len(self.problem.states)
+        if shape := self.chart.ellipsoid:
+            for i, (state, origin, radius) in enumerate(
+                zip(self.problem.states, shape.origin, shape.radii, strict=True)
+            ):
+                low, high = origin - radius, origin + radius
+                low, high = (low, high) if state.angle else (max(low, fmpq(-1)), min(high, fmpq(1)))
+                if low >= high:
+                    raise RoaError("the chart lies outside the state set")
+                found[i] = (low + high) / 2, (high - low) / 2
+        return found
 
     @cached_property
-    def _stacks(self) -> tuple[Stack, Stack]:
-        return Stack([*self.state_set.generators, self.domain.ring.constant(1)]), Stack(self.target)
+    def box(self) -> Coordinates:
+        """Functions are approximated on that box, where each has few variables."""
+        if not self.chart.plain:
+            return Coordinates(self.problem, self.frame)
+        frame, states = self.frame, range(len(self.problem.states))
+        centres = tuple(frame.centres[i] + frame.scales[i] * self._extent[i][0] for i in states)
+        scales = tuple(frame.scales[i] * self._extent[i][1] for i in states)
+        balls = [ball for ball in frame.balls if not self.chart.ellipsoid]
+        balls += [(i,) for i in states if not any(i in ball for ball in balls)]
+        return Coordinates(unlifted(self.problem), Frame(centres, scales, tuple(sorted(balls)), frame.rate))
+
+    def _placed(self, polynomial: Exact) -> Exact:
+        """From the box's variables to the chart's."""
+        if not self.chart.ellipsoid:
+            return polynomial
+        pairs = zip(self.chart.ellipsoid.unit_coordinates, self._extent, strict=True)
+        return substituted(polynomial, [(y - middle) / half for y, (middle, half) in pairs])
+
+    def _moved(self, rates: Sequence[Exact]) -> Field:
+        """The field in the chart's variables, from the rates of the user's states in the box's."""
+        velocity = [
+            self._placed(rate) / (s * self.frame.rate) for rate, s in zip(rates, self.frame.scales, strict=True)
+        ]
+        if shape := self.chart.ellipsoid:
+            return tuple(
+                shape.coordinates([part + origin for part, origin in zip(velocity, shape.origin, strict=True)])
+            )
+        lifted, domain = [*velocity, *velocity[: len(self.domain.arcs)]], self.domain
+        for arc in domain.arcs:  # d(sin p)/dt = cos p dp/dt and d(cos p)/dt = -sin p dp/dt
+            turning = velocity[arc.sine] * self.frame.scales[arc.sine] * self.problem.frequencies[arc.sine]
+            sine, cosine = arc.sine_and_cosine(domain.ring)
+            lifted[arc.sine] = remainder(cosine * turning / arc.sine_scale, domain.circles)
+            lifted[arc.cosine] = remainder(-sine * turning / arc.cosine_scale, domain.circles)
+        return tuple(lifted)
 
     @cached_property
-    def target_extremes(self) -> Floats:
-        """Points of the target in X, among them the lowest and the highest along each state."""
-        states, shape = self.domain.states, shapes.ellipsoid(self.target[0])
-        alone = len(self.within_state_set(self.target).generators) == 1 and not self.domain.arcs
-        if alone and shape and len(shape.variables) == states:
-            offsets = np.array(shape.shape.tolist(), dtype=float) / np.array(shape.radii, dtype=float)[:, None]
-            return np.array(shape.centre, dtype=float) + (1 - 1e-9) * np.vstack([offsets, -offsets])
-        outside = extremes.violation([*self.target, *self.state_set.generators], self.domain)
-        return extremes.extreme_points(outside, states)
+    def _cleared(self) -> tuple[list[Exact], Exact, fmpq]:
+        return denominators.common_denominator(self.box)
+
+    def _encloser(self, highest: int) -> Encloser:
+        def stored(key: str, *_: object) -> Sequence[Approximation]:
+            if not (found := dict(self.chart.approximations).get(key)):
+                raise RoaError(f"the chart has no approximation '{key}'")
+            return found
+
+        return Encloser(self.box, self.chart.values, highest, self.chooser or stored)
+
+    def _modes(self, purpose: str, laws: Sequence[Exact]) -> tuple[Mode, ...]:
+        problem, encloser, rates = self.box.problem, self._encloser(self.chart.degree), self._cleared[0]
+        if problem.discrete:
+            rates = [rate - problem.variables.ring.gen(i) for i, rate in enumerate(rates)]
+        laws = [(law - u.middle) / u.half_width for law, u in zip(laws, problem.inputs, strict=False)]
+        found = []
+        for piece in encloser.pieces(purpose, [*rates, *laws]):
+            bands, given = ([encloser.trimmed(encloser.at(p, piece)) for p in each] for each in (rates, laws))
+            found.append(mode_of(encloser, piece, bands, given, self._placed, self._moved))
+        return tuple(found)
+
+    def _set(self, purpose: str, inequalities: Sequence[Exact], side: int) -> tuple[Exact, ...]:
+        encloser = self._encloser(max(self.chart.degree, SET_DEGREE))
+        encloser.limits = []  # a set's edge must be placed rightly from both sides
+        (piece,) = encloser.pieces(purpose, inequalities)
+        bands: list[Band] = [encloser.at(g, piece) for g in inequalities]
+        bands = [encloser.trimmed(band) if band.error else band for band in bands]
+        return shapes.merge_slabs([self._placed(encloser.projected(b.polynomial + side * b.error)) for b in bands])
 
 
-def normalise(problem: Problem) -> System:
-    """Choose a frame, and check what only the sets together can show. Raises InputError."""
-    frame = choice.choose_enclosure(problem)
-    coordinates = Coordinates(problem, frame)
-    domain, inequalities = coordinates.domain, coordinates.state_inequalities()
-    outside = extremes.violation(inequalities, domain)
-    if outside(np.zeros((1, domain.states)))[0] and not len(extremes.extreme_points(outside, domain.states)):
-        problem.places["constraints"].fail(choice.EMPTY)
-    frame = replace(frame, floors=denominators.choose_floors(coordinates))
-    system = in_frame(problem, frame)
-    speed = sum(averages.mean_square(part, domain) for field in system.velocities for part in field)
-    if speed:
-        rate = rounded(float(speed / averages.mean_square(system.denominator, domain)) ** 0.5, 3)
-        system = _timed(system, rate)
-    if not len(system.target_extremes):
-        anywhere = extremes.extreme_points(extremes.violation(system.target, domain, False), domain.states, False)
-        problem.places["target"].fail(
-            "lies outside the state set. Move it, or widen the ranges and constraints."
-            if len(anywhere)
-            else "no state satisfies it, so it is empty. Check the directions of its inequalities."
-        )
-    inside = np.r_[system.target_extremes, system.target_extremes.mean(axis=0, keepdims=True)]
-    if np.abs(Stack(system.target)(domain.lift(inside))).max(axis=0).min() < FLATTEST_TARGET:
-        problem.places["target"].fail(
-            "is too small or too flat, beside the state set, for floating point. Enlarge it, lower its degree, "
-            "or narrow the ranges."
-        )
-    return system
-
-
-def in_frame(problem: Problem, frame: Frame) -> System:
-    """The normal form in a given frame. Proves that the frame encloses X and that the denominators keep their signs."""
-    _check_frame(problem, frame)
-    coordinates = Coordinates(problem, frame)
-    domain = coordinates.domain
-    numerators, denominator, floor = denominators.common_denominator(coordinates)
-    columns = [numerators]
-    for j, each in enumerate(problem.inputs, len(problem.states)):
-        columns.append([numerator.derivative(j) * each.half_width for numerator in numerators])
-    velocities = tuple(
-        tuple(coordinates(part) / scale for part, scale in zip(column, frame.scales, strict=True)) for column in columns
-    )
-    walls, limits = _walls_and_limits(coordinates)
-    target, cover = (shapes.merge_slabs([*map(coordinates, each)]) for each in (problem.target, problem.target_cover))
-    fields = tuple(_lifted(field, coordinates) for field in velocities)
-    system = System(problem, frame, domain, velocities, fields, denominator, floor, walls, limits, target, cover)
-    return _timed(system, frame.rate)
-
-
-def _timed(system: System, rate: fmpq) -> System:
-    """From the user's time to the normal form's."""
-    velocities, fields = (
-        tuple(tuple(part / rate for part in field) for field in each) for each in (system.velocities, system.fields)
-    )
-    return replace(system, frame=replace(system.frame, rate=rate), velocities=velocities, fields=fields)
-
-
-def _check_frame(problem: Problem, frame: Frame) -> None:
+def in_frame(problem: Problem, frame: Frame, chart: Chart = Chart()) -> System:
+    """Proves that the frame encloses X and that the denominators keep their signs."""
     fixed = unscaled_frame(problem)
     if (
         sorted(i for ball in frame.balls for i in ball) != [i for (i,) in fixed.balls]
         or min(frame.rate, *frame.scales) <= 0
+        or (problem.discrete and frame.rate != 1)
         or any((frame.centres[i], frame.scales[i]) != (fixed.centres[i], fixed.scales[i]) for i in problem.frequencies)
         or enclosure.unenclosed_point(problem, frame)
     ):
         raise RoaError("the scaling does not enclose the problem's state set")
-
-
-def _lifted(velocity: Field, coordinates: Coordinates) -> Field:
-    """d(sin p)/dt = cos p dp/dt and d(cos p)/dt = -sin p dp/dt."""
-    domain = coordinates.domain
-    field = [*velocity, *velocity[: len(domain.arcs)]]
-    for arc in domain.arcs:
-        turning = velocity[arc.sine] * coordinates.frame.scales[arc.sine] * coordinates.problem.frequencies[arc.sine]
-        sine, cosine = arc.sine_and_cosine(domain.ring)
-        field[arc.sine] = remainder(cosine * turning / arc.sine_scale, domain.circles)
-        field[arc.cosine] = remainder(-sine * turning / arc.cosine_scale, domain.circles)
-    return tuple(field)
-
-
-def _walls_and_limits(coordinates: Coordinates) -> tuple[dict[Ball | Arc, Exact], tuple[Exact, ...]]:
-    domain, inequalities = coordinates.domain, coordinates.state_inequalities()
-    walls: dict[Ball | Arc, Exact] = {}
-    for ball in domain.balls:
-        own = [g for g in inequalities if _fills(g, ball)]
-        if len(ball) > 1 and not own:
-            raise RoaError("the scaling has a ball that is not one of the problem's constraints")
-        walls[ball] = normalised(own[0]) if own else domain.ball_polynomial(ball)
-    walls |= {arc: 1 + domain.ring.gen(arc.cosine) for arc in domain.arcs if not arc.periodic}
-    plain, limits = {i for ball in domain.balls for i in ball}, []
-    for g in map(normalised, inequalities):
-        shortfall = upper_bound(-g, [UNIT] * domain.variables)
-        touches = shortfall == 0 and degree(g) == 1 and variables_of(g) <= plain  # then positive inside the walls
-        if shortfall >= 0 and not touches and g not in walls.values():
-            limits.append(g)
-    return walls, shapes.merge_slabs(limits)
+    system = System(problem, frame, replace(chart, plain=False, values=()))
+    assert system.walls is not None and system.floor > 0  # each raises if it cannot be proved
+    return system
 
 
 def _fills(g: Exact, ball: Ball) -> bool:

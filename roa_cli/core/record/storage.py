@@ -1,7 +1,9 @@
-"""A result as an HDF5 file. docs/result-file.md describes the layout."""
+"""A record as an HDF5 file. docs/result-file.md describes the layout."""
 
 import hashlib
 import io
+import json
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,64 +14,74 @@ import numpy as np
 
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.problem.reader import parse_problem
+from roa_cli.core.record import codec, format_1, groups
+from roa_cli.core.record.relaxation import Record, Volume
+from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.frame import Frame
 from roa_cli.core.system.normal_form import in_frame
 from roa_cli.errors import InputError
-from roa_cli.files import write_atomically
-from roa_cli.result import groups
-from roa_cli.result.relaxation import STAGES
-from roa_cli.result.result import Result
-from roa_cli.simulation.sampling import Volume
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEYS = ("program_version", "source_digest", "solver", "solver_version")
+STAGES = ("outer", "controller", "inner", "invariance")  # every file has these groups
 
 
-def save_result(result: Result, path: str | Path) -> None:
-    """Write the file atomically."""
-    write_atomically(Path(path), to_bytes(result))
+def paths(record: Record) -> list[str]:
+    """Where each relaxation is stored. A level on an ellipsoid means nothing outside it, so those are kept apart."""
+    counts, found = Counter[str](), []
+    for each in record.relaxations:
+        group = f"local_{each.stage}" if each.claim.chart.ellipsoid else each.stage
+        found.append(f"/{group}/{counts[group]}")
+        counts[group] += 1
+    return found
 
 
-def to_bytes(result: Result) -> bytes:
-    buffer, system = io.BytesIO(), result.system
+def to_bytes(record: Record) -> bytes:
+    buffer, system = io.BytesIO(), record.system
     with h5py.File(buffer, "w") as file:
         file.attrs.update(
-            result.versions,
+            record.versions,
             format="roa",
             format_version=FORMAT_VERSION,
-            name=result.name,
+            name=record.name,
             problem=system.problem.text,
             states=[state.name for state in system.problem.states],
             frame=system.frame.to_json(),
-            failures="\n".join(result.failures),
+            chart=json.dumps(codec.encoded(system.chart)),
+            claims="\n".join(paths(record)),
+            failures="\n".join(record.failures),
         )
-        file["input_bounds"] = result.input_bounds
-        groups.write_polynomial(file, "denominator", Series.of(system.denominator), system)
-        file.create_group("volumes").attrs.update({k: [v.value, v.error] for k, v in result.volumes.items()})
+        file["input_bounds"] = np.array([each.range for each in system.problem.inputs], dtype=float).reshape(-1, 2)
+        groups.write_polynomial(file, "denominator", Series.of(system.denominator), system, system.chart)
+        file.create_group("volumes").attrs.update({k: [v.value, v.error] for k, v in record.volumes.items()})
         for stage in STAGES:
-            group = file.create_group(stage)
-            for i, relaxation in enumerate(result.stage(stage)):
-                groups.write_relaxation(group.create_group(str(i)), relaxation, system)
+            file.create_group(stage)
+        written: dict[bytes, str] = {}
+        for path, relaxation in zip(paths(record), record.relaxations, strict=True):
+            groups.write_relaxation(file.create_group(path), relaxation, system, written)
         file.attrs["digest"] = digest(file)
     return buffer.getvalue()
 
 
-def load_result(path: str | Path) -> Result:
-    """Read a result file. Raises InputError if it is none."""
-    with opened(Path(path)) as file:
-        return read_result(file, str(path))
-
-
-def read_result(file: h5py.File, label: str) -> Result:
+def read_record(file: h5py.File, label: str) -> Record:
     attrs = file.attrs
     problem = replace(parse_problem(attrs["problem"], f"{label}, stored problem"), name=attrs["name"])
-    return Result(
-        in_frame(problem, Frame.from_json(attrs["frame"])),
-        [groups.read_relaxation(group, stage) for stage in STAGES for group in groups.numbered(file[stage])],
+    if attrs["format_version"] == 1:
+        chart, relaxations = Chart(), format_1.read_relaxations(file)
+    else:
+        chart = codec.decoded(Chart, json.loads(attrs["chart"]), lambda name: groups.read_polynomial(file[name]))
+        relaxations = [groups.read_relaxation(file[p], groups.read_claim(file[p])) for p in attrs["claims"].split()]
+    return Record(
+        in_frame(problem, Frame.from_json(attrs["frame"]), chart),
+        relaxations,
         {key: attrs[key] for key in VERSION_KEYS},
         attrs["failures"].splitlines(),
         {name: Volume(*pair.tolist()) for name, pair in file["volumes"].attrs.items()},
     )
+
+
+def is_unchanged(file: h5py.File) -> bool:
+    return digest(file) == file.attrs.get("digest")
 
 
 @contextmanager
@@ -91,7 +103,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
             yield file
     except PermissionError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
-    except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError, ZeroDivisionError) as error:
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, ZeroDivisionError) as error:
         raise InputError(f"{path}: damaged or cut short ({error}). Copy it again, or run the problem again.") from None
 
 

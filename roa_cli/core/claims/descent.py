@@ -1,0 +1,74 @@
+"""What links and fences share: a polynomial v that stays negative once it is, and the objective that shapes it."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from flint import fmpq
+
+from roa_cli.core.claims.claim import Cell, Claim, require_that
+from roa_cli.core.claims.motion import Motion, require_change_below
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.proof.program import Affine, Dual, Program, Region, Repair
+from roa_cli.core.system.normal_form import System
+
+MAX_HEADROOM = fmpq(1, 250)
+
+
+def headroom(beta: fmpq) -> fmpq:
+    """How far above beta a discount is chosen, so that it can be proved to be above it. More would cost volume."""
+    return min(abs(beta), MAX_HEADROOM)
+
+
+def minimise_cover(program: Program, system: System, v: Affine, order: int, regions: Sequence[Region]) -> None:
+    """Minimise the integral of w >= max(0, 1 + v), which is at least the volume that {v < 0} leaves out."""
+    w = program.polynomial("w", 2 * order)
+    program.require("w >= 1 + v", w - v - 1, regions, Dual("mu_initial"), Repair("w"), claimed=False)
+    program.require("w >= 0 on X", w, system.state_set, Dual("mu_initial_hat"), Repair("w"), claimed=False)
+    program.minimise(w)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Descent(Claim):
+    """With d the denominator, d dv/dt <= discount v and discount > beta d. In discrete time dv/dt is v(next) - v.
+
+    If beta > 0, a negative v falls at least like exp(beta t), or (1 + beta)^t. Since v is bounded, the state soon
+    leaves the region where this holds. If -1 < beta < 0, v may rise, but it stays negative.
+    """
+
+    numerous = True
+    order: int
+    beta: fmpq  # in the user's 1/time
+    discount: Series | None = None  # beta d if there is none
+    earlier: tuple[Cell, ...] = ()
+
+    @property
+    @abstractmethod
+    def level_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def discounts(self) -> tuple[fmpq, ...]:
+        return (self.beta,)
+
+    def premises(self) -> Iterator[Hashable]:
+        return (cell.fact(self.side) for cell in self.earlier)
+
+    def require_descent(
+        self, program: Program, system: System, motions: Sequence[Motion], regions: Sequence[Region], depth: fmpq
+    ) -> Affine:
+        """Declares v. Where v may rise, every level from -depth to 0 is made one that it cannot rise through."""
+        beta, (name,) = self.beta / system.frame.rate, self.level_names
+        require_that(beta and (beta > -1 or not system.problem.discrete), "the discount is out of range")
+        v, discount, slight = (
+            program.polynomial(name, 2 * self.order),
+            beta * system.denominator,
+            headroom(beta) * system.floor,
+        )
+        if self.discount is not None:
+            above = Affine(self.discount.exact() - discount)
+            program.require("discount > beta", above, system.state_cover, margin=float(slight) / 2)
+            discount = self.discount.exact()
+        bound = v * discount + min(beta, fmpq(0)) * depth * system.denominator
+        repair, margin = (Repair(name, beta * system.floor), 0.0) if beta > 0 else (None, float(slight) / 100)
+        require_change_below(program, system, motions, "Lv <= discount v", v, bound, regions, None, repair, margin)
+        return v

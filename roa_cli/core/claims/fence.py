@@ -1,0 +1,43 @@
+"""An outer set that rests on earlier ones."""
+
+from dataclasses import dataclass
+
+from flint import fmpq
+
+from roa_cli.core.claims import regions
+from roa_cli.core.claims.claim import require_that
+from roa_cli.core.claims.descent import Descent, minimise_cover
+from roa_cli.core.claims.motion import open_loop
+from roa_cli.core.proof.program import Program, Repair
+from roa_cli.core.system.normal_form import System
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fence(Descent):
+    """No input meets the goal from a state with v < 0, if the uncertain values are those of the chart.
+
+    Under every input v stays negative until the state leaves X or enters an earlier cell, from which it is lost too.
+    So it never gets to the target, where v >= 0. If beta > 0, it cannot stay in X for ever either.
+
+    A disturbance may change to an earlier fence's value on entering its cell. An unknown parameter may not.
+    """
+
+    stage = side = "outer"
+
+    @property
+    def level_names(self) -> tuple[str, ...]:
+        return ("v",)
+
+    def program(self, system: System) -> Program:
+        require_that(self.beta > 0 or not system.problem.for_ever, "a discount below 0 does not make the state leave")
+        require_that(not self.chart.ellipsoid, "its chart does not cover the state set")
+        for k, each in enumerate(system.problem.uncertain):
+            same = all(cell.chart.values[k] == self.chart.values[k] for cell in self.earlier)
+            require_that(same or not each.constant, f"it rests on a set for another value of '{each.name}'")
+        program, motions = Program(system.domain), open_loop(system)
+        levels = regions.levels(system, self.earlier, fmpq(0))
+        v = self.require_descent(program, system, motions, [system.state_cover.cut(*levels)], fmpq(0))
+        if system.target_cover:
+            program.require("v >= 0 on the target", v, system.within_state_set(system.target_cover), repair=Repair("v"))
+        minimise_cover(program, system, v, self.order, [system.state_set])
+        return program

@@ -1,0 +1,50 @@
+"""That a law respects the inputs' bounds."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+from roa_cli.core.claims.claim import Claim, Polynomials, require_that
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.proof.program import Affine, Dual, Program
+from roa_cli.core.system.chart import Chart
+from roa_cli.core.system.law import Law
+from roa_cli.core.system.normal_form import System
+
+MARGIN = 1e-6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InputRange(Claim):
+    """Every input is within its bounds on X: because the law is clipped, or because 1 - u and 1 + u are positive.
+
+    A result's first one is its home law, which acts in the target and wherever nothing is proved.
+    """
+
+    stage = "controller"
+    law: Law
+
+    def conclusions(self, polynomials: Polynomials) -> Iterator[Hashable]:
+        return range_premises(self.law, self.chart)
+
+    def copies(self, system: System, polynomials: Polynomials) -> Polynomials:
+        if not self.law.given or len(system.given_modes) > 1 or any(u.error for u in system.given_modes[0].given):
+            return {}
+        return {f"u_{j}": Series.of(u.polynomial) for j, u in enumerate(system.given_modes[0].given)}
+
+    def program(self, system: System) -> Program:
+        require_that(not self.chart.ellipsoid, "its chart does not cover the state set")
+        program = Program(system.domain)
+        for j, law in enumerate(() if self.law.saturate else self.law.exact):
+            require_range(program, system, Affine(law), f"u_{j}")
+        return program
+
+
+def require_range(program: Program, system: System, u: Affine, name: str) -> None:
+    program.require(f"{name} <= its upper bound", -u + 1, system.state_cover, Dual(f"{name}_upper"), margin=MARGIN)
+    program.require(f"{name} >= its lower bound", u + 1, system.state_cover, Dual(f"{name}_lower"), margin=MARGIN)
+
+
+def range_premises(law: Law, chart: Chart) -> Iterator[Hashable]:
+    """What must be known of a law before it is taken to act unclipped."""
+    if law.polynomials and not law.saturate:
+        yield "range", chart.plain, law.fingerprint

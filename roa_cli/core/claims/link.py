@@ -1,0 +1,45 @@
+"""One link of a chain of inner sets."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from roa_cli.core.claims import regions
+from roa_cli.core.claims.claim import require_that
+from roa_cli.core.claims.descent import Descent, minimise_cover
+from roa_cli.core.claims.input_range import range_premises
+from roa_cli.core.claims.motion import closed_loop
+from roa_cli.core.proof.program import Program
+from roa_cli.core.system.law import Law
+from roa_cli.core.system.normal_form import System
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Link(Descent):
+    """Under the law, a state with v < 0 keeps v < 0 within X and the chart, until it is in the target or 2 DEPTH deep
+    in an earlier cell. If beta > 0, that happens in finite time.
+
+    Until then v descends, so it stays negative. To leave, the state would have to come to an edge g = 0 with some
+    motion that does not raise g, and there v >= 0. An edge on which dg/dt is a multiple of g is never reached.
+    """
+
+    stage = side = "inner"
+    law: Law
+
+    @property
+    def level_names(self) -> tuple[str, ...]:
+        return ("v_0",)
+
+    def premises(self) -> Iterator[Hashable]:
+        yield from super().premises()
+        yield from range_premises(self.law, self.chart)
+
+    def program(self, system: System) -> Program:
+        require_that(self.beta > 0 or system.problem.for_ever, "a discount below 0 does not make the state arrive")
+        program, motions = Program(system.domain), closed_loop(system, self.law, pruned=True)
+        beyond = regions.outside_cells(system, self.earlier, 2 * regions.DEPTH)
+        pieces = [system.state_set.cut(*a, *b) for a, b in product(regions.outside_target(system), beyond)]
+        v = self.require_descent(program, system, motions, pieces, 2 * regions.DEPTH)
+        regions.require_at_exits(program, system, motions, v, beyond)
+        minimise_cover(program, system, v, self.order, [system.state_set])
+        return program

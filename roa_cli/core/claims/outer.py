@@ -1,0 +1,50 @@
+"""The paper's outer bound."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from roa_cli.core.claims.claim import Cell, Claim, require_that
+from roa_cli.core.claims.motion import open_loop, require_change_below
+from roa_cli.core.proof.program import Dual, Program, Repair
+from roa_cli.core.system.normal_form import System
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OuterBound(Claim):
+    """No input steers a state with v < 0 to the target, if the uncertain values are those of the chart.
+
+    Under every input dv/dt <= beta v, so v stays negative until the state leaves X or enters a trap. On the target v >= 1.
+    """
+
+    stage = side = "outer"
+    order: int
+    beta: fmpq  # in the user's 1/time
+    traps: tuple[Cell, ...] = field(default=(), metadata={"stored": "trap"})
+
+    @property
+    def level_names(self) -> tuple[str, ...]:
+        return ("v",)
+
+    @property
+    def discounts(self) -> tuple[fmpq, ...]:
+        return (self.beta,)
+
+    def premises(self) -> Iterator[Hashable]:
+        return (trap.fact("outer") for trap in self.traps)
+
+    def program(self, system: System) -> Program:
+        require_that(system.target_cover and not self.chart.ellipsoid, "it needs a target, and all of the state set")
+        require_that(all(trap.chart == self.chart for trap in self.traps), "a trap is in another chart")
+        program, beta = Program(system.domain), self.beta / system.frame.rate
+        states, target = system.state_cover, system.within_state_set(system.target_cover)
+        untrapped = [states.cut(*(trap.level.exact() for trap in self.traps))]
+
+        v, shift = program.polynomial("v", 2 * self.order), Repair("v", beta * system.floor)
+        bound, mu = v * (beta * system.denominator), Dual("mu", True)
+        require_change_below(program, system, open_loop(system), "Lv <= beta v", v, bound, untrapped, mu, shift)
+        program.require("v >= 1 on the target", v - 1, target, Dual("mu_T1"), Repair("v"))
+        program.require("v >= -1 on X", v + 1, states, Dual("mu_T2"), Repair("v"))
+        program.minimise(v)
+        return program

@@ -1,0 +1,102 @@
+"""Where a claim's inequalities are needed: outside the sets that it rests on, and where a state can leave."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+from flint import fmpq
+
+from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.motion import Motion, extended, successor
+from roa_cli.core.polynomials.bounds import contradictory, size, supremum
+from roa_cli.core.polynomials.exact import Exact, normalised, rational, remainder
+from roa_cli.core.proof.program import Affine, Program, Region, Repair
+from roa_cli.core.system.normal_form import System
+
+DEPTH = fmpq(1, 256)  # the controller turns to an earlier link where that link's level is this far below 0
+ROUNDING = fmpq(1, 10**8)  # above any margin that evaluation in floating point adds, for each unit of size
+Cuts = tuple[Exact, ...]
+
+
+def boundary(system: System) -> list[Region]:
+    """Pieces that cover the boundary of X, one for each generator. A limit's piece is all that lies beyond it."""
+    generators, faces = system.state_set.generators, list(system.walls)
+    others = [(*generators[:k], *generators[k + 1 :]) for k in range(len(generators))]
+    return [
+        Region(others[k], faces[k], g) if k < len(faces) else Region((*others[k], -g)) for k, g in enumerate(generators)
+    ]
+
+
+def outside_target(system: System) -> list[Cuts]:
+    return [(-g,) for g in system.target] or [()]
+
+
+def levels(system: System, cells: Sequence[Cell], overlap: fmpq) -> Cuts:
+    """Generators that are nonnegative wherever no cell's level is below -overlap, or is found so in floating point."""
+    found = []
+    for cell in cells:
+        rounding = ROUNDING * sum(rational(abs(value)) for value in cell.level.coefficients)
+        found.append(normalised(system.translated(cell.level.exact() + overlap + rounding, cell.chart)))
+    return tuple(found)
+
+
+def outside_cells(system: System, cells: Sequence[Cell], overlap: fmpq) -> list[Cuts]:
+    """Pieces that cover the states that are not so deep in any cell: by their levels, or by being outside a chart."""
+    choices = []
+    for chart in dict.fromkeys(cell.chart for cell in cells):
+        other = system.in_chart(chart)
+        edges = [*(other.walls.values() if chart.ellipsoid else ()), *other.rough_limits] * (chart != system.chart)
+        beyond = [normalised(system.translated(ROUNDING * size(g) - g, chart)) for g in edges]
+        within = levels(system, [cell for cell in cells if cell.chart == chart], overlap)
+        choices.append([within, *((g,) for g in beyond if supremum(g, system.domain.balls) >= 0)])
+    return [sum(parts, ()) for parts in product(*choices)]
+
+
+def require_at_exits(
+    program: Program, system: System, motions: Sequence[Motion], v: Affine, outside: Sequence[Cuts]
+) -> None:
+    """Ask for v >= 0 on the outflow boundary or, in discrete time, wherever the next state may be outside."""
+    repair = Repair(next(name for name, _ in v.terms))
+    touching = len(system.within_state_set(system.target).generators) > len(system.target)
+    targets = outside_target(system) if touching or system.problem.discrete else [()]
+    cuts = [(*a, *b) for a, b in product(targets, outside)]
+    for k, (g, edge) in enumerate(zip(system.state_set.generators, boundary(system), strict=True)):
+        name = f"v >= 0 at the exits through edge {k}"
+        if not system.problem.discrete:
+            exits = [edge.cut(*own, *cut) for own in _outflow(system, motions, g) for cut in cuts]
+            program.require(name, v, exits, repair=repair)
+            continue
+        for motion in motions:
+            here, ahead = successor(motion)
+            if supremum(past := ROUNDING * size(g) - ahead(g)) >= 0:
+                exits = [
+                    extended(system.state_set.cut(*motion.guards, *cut), here).cut(normalised(past)) for cut in cuts
+                ]
+                program.require(name + motion.label, v.after(here), exits, repair=repair)
+
+
+def _outflow(system: System, motions: Sequence[Motion], g: Exact) -> list[Cuts]:
+    """Pieces that cover the points of g = 0 at which some motion does not raise g."""
+    rises = [list(_least_rises(system, motion, g)) for motion in motions]
+    if len({str([rise for _, rise in own]) for own in rises}) == 1 and not any(cut for cut, _ in rises[0]):
+        cases = rises[0]  # the guards make no difference
+    else:
+        cases = [((*m.guards, *guards), rise) for m, own in zip(motions, rises, strict=True) for guards, rise in own]
+    found = [(*guards, normalised(-rise)) for guards, rise in cases if not (rise % g).is_zero()]
+    return [cuts for cuts in found if not contradictory(cuts, system.domain.balls)]
+
+
+def _least_rises(system: System, motion: Motion, g: Exact) -> Iterator[tuple[Cuts, Exact]]:
+    """Where each set of guards holds, dg/dt is at least the polynomial, or a mixture of those that apply."""
+
+    def rise(field: Sequence[Exact]) -> Exact:
+        return remainder(Affine(g).lie(field).constant, system.domain.circles)
+
+    least, choices = rise(motion.field), []
+    for term in motion.terms:
+        options = [(guards, rise(field)) for _, guards, field in term.options]
+        if term.slight or len(choices) == 2:  # more would make too many pieces
+            least -= max(size(effect) for _, effect in options)
+        elif any(effect for _, effect in options):
+            choices.append(options)
+    for case in product(*choices):
+        yield tuple(h for guards, _ in case for h in guards), sum((effect for _, effect in case), least)

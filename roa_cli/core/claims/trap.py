@@ -1,0 +1,39 @@
+"""A set round another attractor, which no input can leave."""
+
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from roa_cli.core.claims.claim import Cell, Claim, Polynomials, require_that
+from roa_cli.core.claims.motion import open_loop, require_change_below
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import degree
+from roa_cli.core.proof.program import Affine, Program
+from roa_cli.core.system.normal_form import System
+
+SHELL = fmpq(1, 5)
+MARGIN = 1e-5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trap(Claim):
+    """No input steers a state with b < 0 to the target, if the uncertain values are those of the chart.
+
+    To get there, where b > 0, it would have to cross the shell -SHELL <= b <= 0, in which b falls under every input.
+    """
+
+    stage, side = "trap", "outer"
+    level: Series = field(metadata={"stored": "b"})
+
+    def cells(self, polynomials: Polynomials) -> list[Cell]:
+        return [Cell(self.chart, self.level)]
+
+    def program(self, system: System) -> Program:
+        require_that(system.target_cover and not system.problem.discrete, "it needs a target, and continuous time")
+        require_that(not self.chart.ellipsoid, "its chart does not cover the state set")
+        program, b = Program(system.domain), self.level.exact()
+        shell = system.state_cover.cut(-b, b + SHELL, -b * (b + SHELL))  # the product raises the certificate's degree
+        zero, margin = Affine(b * 0), MARGIN * (degree(b) / 2) ** 2
+        require_change_below(program, system, open_loop(system), "Lb < 0", Affine(b), zero, [shell], margin=margin)
+        program.require("b > 0 on the target", Affine(b), system.within_state_set(system.target_cover), margin=MARGIN)
+        return program

@@ -1,0 +1,35 @@
+"""Quick exact bounds on a polynomial whose variables are all in [-1, 1]."""
+
+from collections.abc import Sequence
+
+from flint import fmpq
+
+from roa_cli.core.polynomials.chebyshev import to_chebyshev
+from roa_cli.core.polynomials.domain import Ball
+from roa_cli.core.polynomials.exact import Exact, constant_term, sqrt_above
+
+
+def size(polynomial: Exact) -> fmpq:
+    """A bound on its absolute value: no Chebyshev product exceeds 1."""
+    return sum(map(abs, to_chebyshev(polynomial).values()), fmpq(0))
+
+
+def supremum(polynomial: Exact, balls: Sequence[Ball] = ()) -> fmpq:
+    """A number that it does not exceed. On a unit ball, linear terms count by their norm and squares by the largest."""
+    variables, total = polynomial.context().gens(), fmpq(0)
+    for ball in (ball for ball in balls if len(ball) > 1):
+        slopes, squares = ([polynomial[(variables[i] ** k).monomial(0)] for i in ball] for k in (1, 2))
+        total += sqrt_above(sum((slope**2 for slope in slopes), fmpq(0))) + max(fmpq(0), *squares)
+        for i, slope, square in zip(ball, slopes, squares, strict=True):
+            polynomial = polynomial - slope * variables[i] - square * variables[i] ** 2
+    coefficients = to_chebyshev(polynomial)
+    return total + coefficients.pop((0,) * len(variables), fmpq(0)) + sum(map(abs, coefficients.values()), fmpq(0))
+
+
+def contradictory(generators: Sequence[Exact], balls: Sequence[Ball] = ()) -> bool:
+    """Whether it is evident that no point makes them all nonnegative: from one alone, or from two that face apart."""
+    scaled = [g / abs(g.leading_coefficient()) for g in generators if not g.is_constant()]
+    sums = (g + h for k, g in enumerate(scaled) for h in scaled[:k])
+    return any(supremum(g, balls) < 0 for g in generators) or any(
+        s.is_constant() and constant_term(s) < 0 for s in sums
+    )

@@ -1,0 +1,83 @@
+"""A claim with what solving its program gave, and a whole result's worth of them."""
+
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from roa_cli.core.claims.claim import Cell, Claim
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.proof.solution import Solution, Square, Status
+from roa_cli.core.system.normal_form import System
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a law was found. An extracted one has the order and discount of the outer relaxation that it came from."""
+
+    method: str
+    degree: int
+    order: int = 0
+    betas: tuple[fmpq, ...] = ()
+
+
+@dataclass(eq=False)
+class Relaxation:
+    claim: Claim
+    solver: str = "none"
+    solution: Solution = field(default_factory=lambda: Solution(Status.DIRECT))
+    certificates: dict[str, list[Square]] = field(default_factory=dict)  # by the inequality's name
+    moments: dict[str, Series] = field(default_factory=dict)
+    proved: bool = False
+    note: str = ""  # why it is not proved
+    proof_seconds: float = 0.0
+    origin: Origin | None = None
+
+    @property
+    def stage(self) -> str:
+        return self.claim.stage
+
+    @property
+    def order(self) -> int:
+        return self.origin.order if self.origin else getattr(self.claim, "order", 0)
+
+    @property
+    def betas(self) -> tuple[fmpq, ...]:
+        return self.origin.betas if self.origin else self.claim.discounts
+
+    @property
+    def settings(self) -> dict[str, str | int | bool]:
+        """For readers of the file and of the summary."""
+        law = getattr(self.claim, "law", None)
+        if self.origin and law:
+            return {"method": self.origin.method, "saturate": law.saturate, "degree": self.origin.degree}
+        return {"grown": True} if getattr(self.claim, "discount", None) else {}
+
+    @property
+    def cells(self) -> list[Cell]:
+        return self.claim.cells(self.solution.polynomials) if self.proved else []
+
+
+@dataclass(frozen=True)
+class Volume:
+    """In the user's units, with the standard error of the sampling."""
+
+    value: float
+    error: float
+
+
+@dataclass(eq=False)
+class Record:
+    """All that a result file holds. Each relaxation rests only on those before it."""
+
+    system: System
+    relaxations: list[Relaxation]
+    versions: dict[str, str]  # program_version, source_digest, solver and solver_version
+    failures: list[str] = field(default_factory=list)  # why a stage gave nothing usable
+    volumes: dict[str, Volume] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.system.problem.name
+
+    def stage(self, name: str) -> list[Relaxation]:
+        return [each for each in self.relaxations if each.stage == name]

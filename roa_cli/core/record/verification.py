@@ -1,0 +1,85 @@
+"""Redoing every proof of a result file from the file alone, with no solver."""
+
+import io
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from roa_cli.core.polynomials.exact import rational
+from roa_cli.core.proof.checker import failures
+from roa_cli.core.record import storage
+from roa_cli.core.record.relaxation import Record, Relaxation
+from roa_cli.core.system.normal_form import System
+from roa_cli.errors import RoaError
+
+MALFORMED = (LookupError, ValueError, TypeError, ArithmeticError, AssertionError)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One part of the file. It holds if there are no faults; one that is not `claimed` is in no set."""
+
+    subject: str
+    faults: tuple[str, ...] = ()
+    claimed: bool = True
+    side: str = ""  # `inner` or `outer`, if it gives a part of that set
+
+
+def verify(path: str | Path) -> list[Check]:
+    """Raises InputError only if the file is no result at all."""
+    with storage.opened(Path(path)) as file:
+        integrity = Check("digest", () if storage.is_unchanged(file) else ("the file was edited after it was written",))
+        try:
+            record = storage.read_record(file, str(path))
+            assert record.system.state_set and record.system.target is not None  # proves their approximations
+            checks = list(check_record(record))
+            copies = Check("derived copies", tuple(_stale_copies(file, record)))
+        except RoaError as error:
+            return [Check("scaling and denominators", (str(error),)), integrity]
+        except MALFORMED as error:
+            return [Check("layout", (f"a part is missing or malformed: {error}",)), integrity]
+    return [Check("scaling and denominators"), *checks, copies, integrity]
+
+
+def check_record(record: Record) -> Iterator[Check]:
+    """In order, so that no claim can rest on itself or on a later one."""
+    known, proved = set[Hashable](), [each.claim for each in record.relaxations if each.proved]
+    for path, each in zip(storage.paths(record), record.relaxations, strict=True):
+        faults: list[str] = []
+        try:
+            if each.proved:
+                faults += ["it rests on something that no earlier claim proves"] * (
+                    not known >= {*each.claim.premises()}
+                )
+                faults += [*each.claim.objections(proved), *_unproved(record.system, each)]
+                known.update(each.claim.conclusions(each.solution.polynomials))
+        except RoaError as error:
+            faults.append(str(error))
+        except MALFORMED as error:
+            faults.append(f"its certificate does not fit its program ({error!r})")
+        yield Check(path, tuple(faults), each.proved, each.claim.side)
+
+
+def _unproved(system: System, relaxation: Relaxation) -> Iterator[str]:
+    program, solution = relaxation.claim.program(system.in_chart(relaxation.claim.chart)), relaxation.solution
+    values = {name: solution.polynomials[name].exact() for name in program.unknowns}
+    shifts = {n: rational(solution.polynomials[n].coefficients[0]) - rational(solution.unrepaired[n]) for n in values}
+    yield from (f"'{name}' does not hold" for name in failures(program, values, shifts, relaxation.certificates))
+
+
+def _stale_copies(file: h5py.File, record: Record) -> Iterator[str]:
+    """What the file repeats for other readers, such as the coordinate maps, must follow from what was proved."""
+    bare = [replace(each, certificates={}, moments={}) for each in record.relaxations]
+    with h5py.File(io.BytesIO(storage.to_bytes(replace(record, relaxations=bare)))) as rebuilt:
+        for name, expected in storage.contents(rebuilt):
+            place, _, key = name.partition("@")
+            stored = (file[place].attrs.get(key) if key else file[place][()]) if place in file else None
+            if (
+                expected.dtype.kind == "f"
+                and stored is not None
+                and not np.array_equal(stored, expected, equal_nan=True)
+            ):
+                yield f"{name} does not follow from the rest"

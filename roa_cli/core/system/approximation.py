@@ -1,0 +1,95 @@
+"""A polynomial for an elementary function on an interval, and the proof of its remainder in ball arithmetic."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from flint import arb, arb_series, ctx, fmpq, fmpq_poly, fmpz_poly
+
+TAYLOR_TERMS = 6
+MAX_CELLS = 20_000
+PRECISION = 160
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """|f(t) - sum of coefficients[k] T_k(s)| <= remainder, where s runs from -1 to 1 as t runs from low to high."""
+
+    low: fmpq
+    high: fmpq
+    coefficients: tuple[fmpq, ...]
+    remainder: fmpq
+
+
+@lru_cache(maxsize=1024)
+def remainder_holds(function: str, exponent: fmpq, approximation: Approximation) -> bool:
+    """Bisects until Taylor's theorem, or monotony where there is no derivative, bounds the error on each part."""
+    middle, half = (approximation.low + approximation.high) / 2, (approximation.high - approximation.low) / 2
+    parts = (c * fmpq_poly(fmpz_poly.chebyshev_t(k)) for k, c in enumerate(approximation.coefficients))
+    powers = sum(parts, fmpq_poly([0])).coeffs()
+
+    def polynomial(s: Any) -> Any:
+        total = s * 0
+        for coefficient in reversed(powers):
+            total = total * s + arb(coefficient)
+        return total
+
+    def error_series(s: arb) -> list[arb]:
+        series = arb_series([s, 1], prec=TAYLOR_TERMS + 1)
+        error = _applied(function, exponent, series * arb(half) + arb(middle)) - polynomial(series)
+        return [*error.coeffs(), *[arb(0)] * (TAYLOR_TERMS + 1)][: TAYLOR_TERMS + 1]
+
+    def bounded(centre: fmpq, radius: fmpq) -> bool:
+        cell = arb(centre - radius).union(arb(centre + radius))
+        if _is_smooth(function, exponent, cell * arb(half) + arb(middle)):
+            terms = [*error_series(arb(centre))[:-1], error_series(cell)[-1]]
+            return bool(sum(abs(term) * arb(radius**k) for k, term in enumerate(terms)) < arb(approximation.remainder))
+        if not _extends(function, exponent):
+            return False
+        ends = [value(function, exponent, middle + half * (centre + side * radius)) for side in (-1, 1)]
+        return bool(abs(ends[0].union(ends[1]) - polynomial(cell)) < arb(approximation.remainder))
+
+    with ctx.workprec(PRECISION):
+        cells = [(fmpq(0), fmpq(1))]
+        for centre, radius in cells:
+            if len(cells) > MAX_CELLS or half <= 0:
+                return False
+            if not bounded(centre, radius):
+                cells += [(centre - radius / 2, radius / 2), (centre + radius / 2, radius / 2)]
+    return True
+
+
+def value(function: str, exponent: fmpq, t: fmpq) -> arb:
+    """Past the closed end of its domain a function keeps its last value, so that it can be approximated up to there."""
+    if function == "power" and exponent > 0 and t <= 0:
+        return arb(0)
+    return _applied(function, exponent, arb(max(fmpq(-1), min(t, fmpq(1))) if function in ("asin", "acos") else t))
+
+
+def _extends(function: str, exponent: fmpq) -> bool:
+    """These are monotone, and finite everywhere."""
+    return function in ("asin", "acos") or (function == "power" and exponent > 0)
+
+
+def _is_smooth(function: str, exponent: fmpq, t: arb) -> bool:
+    if function == "power" and exponent == -1:
+        return bool(t > 0 or t < 0)
+    if function in ("power", "log"):
+        return bool(t > 0)
+    if function == "tan":
+        return bool(t.cos() > 0 or t.cos() < 0)
+    return bool(abs(t) < 1) if function in ("asin", "acos") else True
+
+
+def _applied(function: str, exponent: fmpq, t: Any) -> Any:
+    """To a ball or a power series."""
+    match function:
+        case "power":
+            return 1 / t if exponent == -1 else (t.log() * arb(exponent)).exp()
+        case "sinh" | "cosh":
+            return (t.exp() + (-t).exp() * (1 if function == "cosh" else -1)) / 2
+        case "tanh":
+            rising = (t * 2).exp() + 1
+            lowest = rising.coeffs()[0] if isinstance(rising, arb_series) else rising
+            return 1 - 2 / rising if lowest > 0 else t * arb("nan")
+    return getattr(t, function)()

@@ -1,0 +1,205 @@
+"""Functions of the problem as polynomials with a proved error, piece by piece.
+
+Every variable here lies in [-1, 1]: those of the chart's box, then the inputs, then the uncertain values, then one for
+each atom, which serves if that atom depends on uncertain values alone.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+from flint import ctx, fmpq
+
+from roa_cli.core.polynomials.bounds import contradictory, size, supremum
+from roa_cli.core.polynomials.chebyshev import from_chebyshev, to_chebyshev
+from roa_cli.core.polynomials.covering import UNIT, uncovered_point
+from roa_cli.core.polynomials.exact import (
+    Exact,
+    Exponent,
+    constant_term,
+    degree,
+    remainder,
+    ring,
+    substituted,
+    terms,
+    variables_of,
+)
+from roa_cli.core.problem.model import Atom
+from roa_cli.core.system import approximation
+from roa_cli.core.system.approximation import Approximation
+from roa_cli.core.system.frame import Coordinates
+from roa_cli.errors import RoaError
+
+SPARE_DEGREE = 4  # kept beyond the chart's in products, whose high terms may still cancel
+KEPT_BITS = 40
+MAX_PIECES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A function that is within `error` of the polynomial."""
+
+    polynomial: Exact
+    error: fmpq = fmpq(0)
+
+    def __add__(self, other: "Band") -> "Band":
+        return Band(self.polynomial + other.polynomial, self.error + other.error)
+
+    def __mul__(self, other: "Band") -> "Band":
+        error = sum((a.error * size(b.polynomial) for a, b in ((self, other), (other, self)) if a.error), fmpq(0))
+        return Band(self.polynomial * other.polynomial, error + self.error * other.error)
+
+    def affine(self, factor: fmpq | int, shift: fmpq | int = 0) -> "Band":
+        return Band(self.polynomial * factor + shift, self.error * abs(factor))
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Where the guards are nonnegative, each of the problem's variables is within its band."""
+
+    label: str
+    guards: tuple[Exact, ...]
+    values: tuple[Band, ...]
+
+
+# Gives the approximations for a key, an atom, its argument, and a test that the argument stays between two numbers.
+Approximate = Callable[[str, Atom, Band, Callable[[fmpq, fmpq], bool]], Sequence[Approximation]]
+
+
+class Encloser:
+    """`values` fixes the uncertain values, and `highest` is the degree to keep, or 0 for all."""
+
+    def __init__(
+        self, coordinates: Coordinates, values: Sequence[fmpq], highest: int, approximate: Approximate
+    ) -> None:
+        problem, domain = coordinates.problem, coordinates.domain
+        self.problem, self.highest, self.approximate = problem, highest, approximate
+        self.own, self.steered = domain.variables, domain.variables + len(problem.inputs)
+        self.ring = ring(self.steered + len(problem.uncertain) + len(problem.atoms))
+        z = self.ring.gens()
+        known = [substituted(value, z[: self.own]) for value in coordinates.values]
+        for j, each in enumerate(problem.inputs):
+            known[len(problem.states) + j] += each.half_width * z[self.own + j]
+        for k, each in enumerate(problem.uncertain):
+            offset = values[k] - each.middle if values else each.half_width * z[self.steered + k]
+            known[problem.variables.first_uncertain + k] += offset
+        self.start = Piece("", (), tuple(map(Band, [*known, *[self.ring.constant(0)] * problem.variables.room])))
+        self.circles = [substituted(h, z[: self.own]) for h in domain.circles]
+        self.limits = [substituted(g, z[: self.own]) for g in coordinates.state_inequalities()]
+
+    def pieces(self, purpose: str, polynomials: Sequence[Exact]) -> list[Piece]:
+        """Closed pieces that cover X, with values for the atoms that these polynomials need."""
+        first, needed = self.problem.variables.first_atom, set().union(*map(variables_of, polynomials))
+        for k, atom in reversed(list(enumerate(self.problem.atoms))):
+            needed |= variables_of(atom.argument) if first + k in needed else set()
+        found = [self.start]
+        for k in sorted(k - first for k in needed if k >= first):
+            found = [part for piece in found for part in self._parts(f"{purpose} {k}{piece.label}", piece, k)]
+            if len(found) > MAX_PIECES:
+                self.problem.atoms[k].place.fail(
+                    f"splits the dynamics into more than {MAX_PIECES} pieces. Smooth some."
+                )
+        return found
+
+    def at(self, polynomial: Exact, piece: Piece) -> Band:
+        """Exact values are put in at once, and the others multiplied out."""
+        rough = [k for k in sorted(variables_of(polynomial)) if piece.values[k].error]
+        groups: dict[Exponent, dict[Exponent, fmpq]] = defaultdict(dict)
+        for exponent, value in terms(polynomial):
+            rest = tuple(0 if k in rough else power for k, power in enumerate(exponent))
+            groups[tuple(exponent[k] for k in rough)][rest] = value
+        total, exact = Band(self.ring.constant(0)), [each.polynomial for each in piece.values]
+        for powers, part in groups.items():
+            factors = [piece.values[k] for k, power in zip(rough, powers, strict=True) for _ in range(power)]
+            start = Band(substituted(polynomial.context().from_dict(part), exact))
+            total += reduce(lambda a, b: self.trimmed(a * b, SPARE_DEGREE), factors, start)
+        return Band(remainder(total.polynomial, self.circles), total.error)
+
+    def trimmed(self, band: Band, spare: int = 0) -> Band:
+        """With terms past the chart's degree, and needless digits, moved into the error."""
+        if not self.highest or (not band.error and degree(band.polynomial) <= self.highest + spare):
+            return band
+        coefficients, error, kept = to_chebyshev(band.polynomial), band.error, {}
+        largest = max(map(abs, coefficients.values()), default=fmpq(1))
+        unit = fmpq(2) ** (largest.p.bit_length() - largest.q.bit_length() - KEPT_BITS)
+        for exponent, value in coefficients.items():
+            low = sum(exponent[: self.steered]) <= self.highest + spare
+            kept[exponent] = (value / unit).round() * unit if low else fmpq(0)
+            error += abs(value - kept[exponent])
+        return Band(from_chebyshev(kept, self.ring.nvars()), (error / unit).ceil() * unit)
+
+    def projected(self, polynomial: Exact) -> Exact:
+        """In the box's variables alone, the others being 0."""
+        own = ring(self.own)
+        return substituted(polynomial, [*own.gens(), *[own.constant(0)] * (self.ring.nvars() - self.own)])
+
+    def _parts(self, key: str, piece: Piece, k: int) -> Iterator[Piece]:
+        atom, position = self.problem.atoms[k], self.problem.variables.first_atom + k
+        argument = self.trimmed(self.at(atom.argument, piece), SPARE_DEGREE)
+        cases = list(self._signs(atom, argument) if atom.switches else self._smooth(key, atom, argument, piece))
+        for number, (sides, value) in enumerate(cases):
+            if not argument.polynomial.is_constant() and min(variables_of(argument.polynomial)) >= self.steered:
+                value = Band(value.polynomial + value.error * self.ring.gen(self.ring.nvars() - 1 - k))
+            guards = (*piece.guards, *(self._guard(side) for side in sides if len(cases) > 1))
+            if not contradictory(guards):
+                label = f"{piece.label}.{number}" if len(cases) > 1 else piece.label
+                yield Piece(label, guards, (*piece.values[:position], value, *piece.values[position + 1 :]))
+
+    def _guard(self, side: Band) -> Exact:
+        """Nonnegative wherever the function can be, whatever the uncertain values are."""
+        known = substituted(self.projected(side.polynomial), self.ring.gens()[: self.own])
+        return known + size(side.polynomial - known) + side.error
+
+    def _signs(self, atom: Atom, argument: Band) -> Iterator[tuple[list[Band], Band]]:
+        """A map, unlike a flow, feels the value at 0. So does a flow if the argument may be 0 on an open set."""
+        sides = {sign: argument.affine(sign) for sign in (1, -1)}
+        possible = [sign for sign, side in sides.items() if supremum(side.polynomial) + side.error > 0]
+        yield from (([sides[sign]], Band(self.ring.constant(sign))) for sign in possible)
+        vague = argument.error or max(variables_of(argument.polynomial), default=0) >= self.own
+        if not possible or (atom.function == "sign" and (self.problem.discrete or vague)):
+            yield list(sides.values()), Band(self.ring.constant(0))
+
+    def _smooth(self, key: str, atom: Atom, argument: Band, piece: Piece) -> Iterator[tuple[list[Band], Band]]:
+        if argument.polynomial.is_constant() and not argument.error:
+            yield [], self._constant(atom, constant_term(argument.polynomial))
+            return
+
+        def stays_within(low: fmpq, high: fmpq) -> bool:
+            region = [*self.limits, *(g + fmpq(1, 2**KEPT_BITS) for g in piece.guards)]  # the pieces are closed
+            beyond = (argument.polynomial + argument.error - high, low + argument.error - argument.polynomial)
+            box = [UNIT] * self.ring.nvars()
+            related = [g for g in region if variables_of(g) & variables_of(argument.polynomial)]
+            return all(supremum(g) <= 0 or not uncovered_point([g, *related], box) for g in beyond)
+
+        parts = self.approximate(key, atom, argument, stays_within)
+        if (
+            any(a.high != b.low for a, b in zip(parts, parts[1:], strict=False))
+            or not stays_within(parts[0].low, parts[-1].high)
+            or not all(approximation.remainder_holds(atom.function, atom.exponent, each) for each in parts)
+        ):
+            raise RoaError(f"the remainder of a function in {atom.place.key} could not be proved")
+        for each in parts:
+            above, below = argument.affine(1, -each.low), argument.affine(-1, each.high)
+            sides = [above] * (each is not parts[0]) + [below] * (each is not parts[-1])
+            yield sides, self._series(each, above.affine(2 / (each.high - each.low), -1))
+
+    def _series(self, series: Approximation, s: Band) -> Band:
+        """T_(a+b) = 2 T_a T_b - T_(a-b). The true s is in [-1, 1], and so is each true T_k."""
+        chebyshev = [Band(self.ring.constant(1)), s]
+        for k in range(2, len(series.coefficients)):
+            a, b = chebyshev[k // 2], chebyshev[k - k // 2]
+            product = Band(remainder(a.polynomial * b.polynomial, self.circles), a.error + b.error + a.error * b.error)
+            chebyshev.append(self.trimmed(product.affine(2) + chebyshev[k % 2].affine(-1), SPARE_DEGREE))
+        parts = (term.affine(coefficient) for coefficient, term in zip(series.coefficients, chebyshev, strict=False))
+        return sum(parts, Band(self.ring.constant(0), series.remainder))
+
+    def _constant(self, atom: Atom, argument: fmpq) -> Band:
+        if atom.function == "power" and atom.exponent == -1 and argument:
+            return Band(self.ring.constant(1 / argument))
+        with ctx.workprec(approximation.PRECISION):
+            ball = approximation.value(atom.function, atom.exponent, argument)
+        if not ball.is_finite():
+            atom.place.fail("a function has no value on a part of the state set. Keep its argument in its domain.")
+        middle, radius = (fmpq(m) * fmpq(2) ** int(e) for m, e in (ball.mid().man_exp(), ball.rad().man_exp()))
+        return Band(self.ring.constant(middle), radius)

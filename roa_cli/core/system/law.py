@@ -1,0 +1,34 @@
+"""A feedback law in the normal form, where every input's range is [-1, 1]."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import Exact
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A polynomial for each input, or the problem's own law if `given`. Clipped to the range if `saturate`.
+
+    The polynomials are in the variables z or, for a claim in a plain chart, in the unit coordinates.
+    """
+
+    polynomials: tuple[Series, ...] = field(default=(), metadata={"stored": "u"})
+    saturate: bool = False
+    given: bool = False
+
+    @cached_property
+    def exact(self) -> tuple[Exact, ...]:
+        return tuple(each.exact() for each in self.polynomials)
+
+    @property
+    def degree(self) -> int:
+        return max((each.degree for each in self.polynomials), default=0)
+
+    @property
+    def fingerprint(self) -> tuple[object, ...]:
+        return (self.saturate, self.given, *(each.fingerprint for each in self.polynomials))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "exact"}

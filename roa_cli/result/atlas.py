@@ -1,0 +1,145 @@
+"""Cells and laws as tables of polynomials: membership and switching in floating point, on the safe side of rounding.
+
+`roa export` writes these same tables, and code that reads them as the methods here do.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from roa_cli.arrays import Booleans, Floats, Integers
+from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.regions import DEPTH
+from roa_cli.core.polynomials.chebyshev import Series, Stack
+from roa_cli.core.polynomials.exact import Exact
+from roa_cli.core.system.chart import Chart
+from roa_cli.core.system.law import Law
+from roa_cli.core.system.normal_form import System
+from roa_cli.simulation import ensemble
+
+ROUNDING = 1e-13  # of the sum of the coefficients' sizes, for each degree
+STATE_ROUNDING = 1e-15
+# The controller takes the first link whose level is below the first of these that any is below. The last is outside the
+# proved set: it keeps a state that an error has pushed just out of a link under that link's law.
+TIERS = (-float(DEPTH), 0.0, 8 * float(DEPTH))
+CHUNK = 8192
+
+
+def padded(polynomial: Series | Exact, sign: int, chart: Chart) -> Series:
+    """Raised or lowered by a bound on the error of evaluating it. Its first term is the constant."""
+    series = polynomial if isinstance(polynomial, Series) else Series.of(polynomial)
+    magnified = STATE_ROUNDING * float(chart.ellipsoid.magnification) * series.degree**2 if chart.ellipsoid else 0
+    margin = (ROUNDING * (1 + series.degree) + magnified) * np.abs(series.coefficients).sum()
+    return Series(series.exponents, np.r_[series.coefficients[0] + sign * margin, series.coefficients[1:]])
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Polynomials in one chart. The levels count only where all the walls are positive."""
+
+    system: System
+    walls: tuple[Series, ...]
+    levels: tuple[Series, ...]
+
+    @cached_property
+    def stack(self) -> Stack:
+        return Stack([*self.walls, *self.levels])
+
+    def __call__(self, y: Floats) -> Floats:
+        """One column a level."""
+        result, count = np.empty((len(y), len(self.levels))), len(self.walls)
+        with np.errstate(all="ignore"):
+            for start in range(0, len(y), CHUNK):
+                z = self.system.variables_at(y[start : start + CHUNK])
+                if len(self.levels) <= 2:  # then the basis is not worth building
+                    values = np.column_stack([each(z) for each in (*self.walls, *self.levels)])
+                else:
+                    values = self.stack(z)
+                within = (values[:, :count] > 0).all(axis=1, keepdims=True)
+                result[start : start + CHUNK] = np.where(within, values[:, count:], np.inf)
+        return result
+
+
+class Cells:
+    """Several cells, evaluated together. Inner ones keep to their chart's state set; outer ones have no walls."""
+
+    def __init__(self, system: System, cells: Iterable[Cell], walled: bool) -> None:
+        self.cells = list(cells)
+        self.tables: list[Table] = []
+        self.columns: list[list[int]] = []
+        for chart in dict.fromkeys(cell.chart for cell in self.cells):
+            own = system.in_chart(chart)
+            self.columns.append([k for k, cell in enumerate(self.cells) if cell.chart == chart])
+            walls = tuple(padded(g, -1, chart) for g in own.state_set.generators) if walled else ()
+            self.tables.append(Table(own, walls, tuple(padded(self.cells[k].level, 1, chart) for k in self.columns[-1])))
+
+    def levels(self, y: Floats) -> Floats:
+        """One column a cell, in their order."""
+        result = np.empty((len(y), len(self.cells)))
+        for table, columns in zip(self.tables, self.columns, strict=True):
+            result[:, columns] = table(y)
+        return result
+
+    def contain(self, y: Floats, below: float = 0.0) -> Booleans:
+        return (self.levels(y) < below).any(axis=1)
+
+
+class Atlas:
+    """A result's sets and its controller, at unit coordinates. The first law is the home law."""
+
+    def __init__(self, system: System, inner: Sequence[tuple[Cell, Law]], outer: Sequence[Cell], home: tuple[Chart, Law]) -> None:
+        self.system, chart = system, system.chart
+        self.inner, self.outer = Cells(system, (cell for cell, _ in inner), True), Cells(system, outer, False)
+        one = Series.of(system.domain.ring.constant(1))
+        conditions = (*system.state_set.generators, *system.target)
+        self.target = Table(system, tuple(padded(g, -1, chart) for g in conditions), (one.scaled(-1 if system.target else 1),))
+        self.limits = Table(system, (), (one, *(padded(g, 1, chart) for g in system.state_cover.generators)))
+        numbers, used = dict[object, int](), []
+        self.laws: list[tuple[System, Law]] = []
+        for own, law in (home, *((cell.chart, law) for cell, law in inner)):
+            unrolled = own.ellipsoid is not None and any(state.angle for state in system.problem.states)
+            variables = (own.plain and bool(system.domain.arcs), unrolled) if law.degree else None
+            if (key := (law.fingerprint, variables)) not in numbers:
+                numbers[key] = len(self.laws)
+                self.laws.append((system.in_chart(own), law))
+            used.append(numbers[key])
+        self.link_laws = used[1:]
+
+    def in_target(self, y: Floats) -> Booleans:
+        return self.target(y)[:, 0] < 0
+
+    def in_inner(self, y: Floats) -> Booleans:
+        return self._in_frame(y) & (self.in_target(y) | self.inner.contain(y))
+
+    def in_outer(self, y: Floats) -> Booleans:
+        return self._in_frame(y) & ~(self.limits(y) < 0).any(axis=1) & ~self.outer.contain(y)
+
+    def links_at(self, y: Floats) -> Integers:
+        """The link whose law acts, or -1 where the home law does."""
+        found, levels = np.full(len(y), -1), self.inner.levels(y)
+        for threshold in reversed(TIERS) if self.inner.cells else ():
+            below = levels < threshold
+            found = np.where(below.any(axis=1), below.argmax(axis=1), found)
+        return np.where(self.in_target(y), -1, found)
+
+    def laws_at(self, y: Floats) -> Integers:
+        return np.array([*self.link_laws, 0])[self.links_at(y)] if len(self.laws) > 1 else np.zeros(len(y), int)
+
+    def inputs(self, y: Floats, numbers: Integers | None = None) -> Floats:
+        """Scaled to [-1, 1]."""
+        chosen, result = self.laws_at(y), np.zeros((len(y), len(self.system.problem.inputs)))
+        with np.errstate(all="ignore"):
+            for k in np.unique(chosen):
+                result[chosen == k] = self.policies[k](y[chosen == k], chosen)
+        return np.nan_to_num(result)
+
+    @cached_property
+    def policies(self) -> list[ensemble.Policy]:
+        return [ensemble.policy_of(system, law) for system, law in self.laws]
+
+    def _in_frame(self, y: Floats) -> Booleans:
+        """With its faces, on which an input with a rate limit may sit."""
+        reach = np.abs(y[:, self.system.domain.bounded]).max(axis=1, initial=0)
+        return (reach <= 1 + STATE_ROUNDING) & np.isfinite(y).all(axis=1)

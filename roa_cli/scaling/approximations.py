@@ -1,0 +1,136 @@
+"""Choosing the polynomials that stand in for elementary functions. The core proves their remainders."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from flint import fmpq
+from numpy.polynomial import chebyshev
+
+from roa_cli.arrays import Floats
+from roa_cli.core.polynomials.bounds import supremum
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import degree, rational, rounded, variables_of
+from roa_cli.core.problem.model import Atom
+from roa_cli.core.system.approximation import Approximation
+from roa_cli.core.system.bands import SPARE_DEGREE, Band
+from roa_cli.errors import RoaError
+from roa_cli.scaling.floors import evaluated
+
+ACCURACY = 1e-5  # of a function's swing: a smaller remainder would not show in any set
+SLACK = 1.02  # between the largest error on the grid and the remainder that is claimed
+GRID = np.cos(np.linspace(np.pi, 0, 1501))
+REWEIGHTINGS = 12
+DYNAMICS = ("dynamics", "given")
+
+
+@dataclass(eq=False)
+class Chooser:
+    """Gives each function the lowest degree that is accurate, within the chart's. `pieces` lets it split an interval."""
+
+    problem_variables: int  # those of the box, which come first in an argument
+    highest: int
+    pieces: int
+    tolerance: float  # of a function's swing; one that is closer is not split
+    inside: Callable[[Floats], np.ndarray]  # whether points of the box are in X
+    chosen: dict[str, tuple[Approximation, ...]] = field(default_factory=dict)
+
+    def __call__(
+        self, key: str, atom: Atom, argument: Band, stays_within: Callable[[fmpq, fmpq], bool]
+    ) -> Sequence[Approximation]:
+        used = variables_of(argument.polynomial)
+        low, high = self._interval(atom, argument, stays_within, key.startswith(DYNAMICS))
+        if min(used, default=self.problem_variables) >= self.problem_variables:  # it becomes an uncertain value itself
+            found = [_approximation(atom, low, high, 0, 1.0005)]
+        elif self.pieces > 1 and key.startswith(DYNAMICS):
+            found = self._split(atom, low, high, max(1, (self.highest - 1) // degree(argument.polynomial)))
+        else:
+            most = self.highest + (SPARE_DEGREE if len(used) <= 2 else 0) if key.startswith(DYNAMICS) else 12
+            found = [_accurate(atom, low, high, most)]
+        self.chosen[key] = tuple(found)
+        return found
+
+    def _interval(
+        self, atom: Atom, argument: Band, stays_within: Callable[[fmpq, fmpq], bool], in_x: bool
+    ) -> tuple[fmpq, fmpq]:
+        """The sampled range, widened until it is proved, and never wider than the plain bound."""
+        polynomial = argument.polynomial
+        bounds = -supremum(-polynomial) - argument.error, supremum(polynomial) + argument.error
+        points = np.sin(np.pi / 2 * np.random.default_rng(0).uniform(-1, 1, (8192, polynomial.context().nvars())))
+        inside = self.inside(points[:, : self.problem_variables])
+        values = Series.of(polynomial)(points[inside] if in_x and inside.any() else points)
+        width = float(np.ptp(values)) + float(argument.error) + 1e-12 * (1 + np.abs(values).max())
+        unit = rounded(width / 2000, 1)
+        for margin in (0.0, 0.003, 0.02, 0.1, 0.5, 1e6):
+            low, high = values.min() - margin * width, values.max() + margin * width
+            low, high = (
+                ((rational(low) - argument.error) / unit).floor() * unit,
+                ((rational(high) + argument.error) / unit).ceil() * unit,
+            )
+            low, high = (
+                end if abs(end - bound) > unit and (end - bound) * sign > 0 else _short(bound, unit, -sign)
+                for end, bound, sign in ((low, bounds[0], 1), (high, bounds[1], -1))
+            )
+            if low < high and stays_within(low, high):
+                return low, high
+        raise RoaError(f"the range of a function's argument in {atom.place.key} could not be bounded")
+
+    def _split(self, atom: Atom, low: fmpq, high: fmpq, most: int) -> list[Approximation]:
+        """The fewest pieces of equal error that are close enough, or the most that are allowed."""
+        a, b = float(low), float(high)
+        swing = float(np.ptp(evaluated(atom, (a + b) / 2 + (b - a) / 2 * GRID)))
+
+        def cuts(allowed: float) -> list[float]:
+            found = [a]
+            while len(found) <= self.pieces and _error(atom, found[-1], b, most) > allowed:
+                near, far = found[-1], b
+                for _ in range(14):
+                    middle = (near + far) / 2
+                    near, far = (middle, far) if _error(atom, found[-1], middle, most) <= allowed else (near, middle)
+                found.append(max(near, found[-1] + (b - a) / 5000))
+            return found
+
+        allowed = self.tolerance * swing
+        while len(starts := cuts(allowed)) > self.pieces and np.isfinite(allowed):
+            allowed = 2 * allowed + 1e-300
+        ends = [low, *(low + rounded(start - a, 3) for start in starts[1:]), high]
+        return [_accurate(atom, start, end, most) for start, end in zip(ends, ends[1:], strict=False) if start < end]
+
+
+def _short(bound: fmpq, unit: fmpq, direction: int) -> fmpq:
+    return bound if bound.height_bits() < 48 else (bound * direction / unit).ceil() * unit * direction
+
+
+def _error(atom: Atom, low: float, high: float, most: int) -> float:
+    def function(s: Floats) -> Floats:
+        return evaluated(atom, (low + high) / 2 + (high - low) / 2 * s)
+
+    return float(
+        np.abs(chebyshev.chebval(GRID[::10], chebyshev.chebinterpolate(function, most)) - function(GRID[::10])).max()
+    )
+
+
+def _accurate(atom: Atom, low: fmpq, high: fmpq, most: int) -> Approximation:
+    swing = np.ptp(evaluated(atom, float(low + high) / 2 + float(high - low) / 2 * GRID))
+    enough = (k for k in range(1, most) if _error(atom, float(low), float(high), k) < ACCURACY * swing)
+    return _approximation(atom, low, high, next(enough, most), SLACK)
+
+
+def _approximation(atom: Atom, low: fmpq, high: fmpq, order: int, slack: float) -> Approximation:
+    """Near the best, by Lawson's reweighted least squares."""
+    values = evaluated(atom, float(low + high) / 2 + float(high - low) / 2 * GRID)
+    if not np.isfinite(values).all() or np.abs(values).max() > 1e100:
+        raise RoaError(f"a function in {atom.place.key} is too near a pole, or too large")
+    basis, weights = chebyshev.chebvander(GRID, order), np.ones(len(GRID))
+    coefficients = np.array([(values.max() + values.min()) / 2])
+    for _ in range(REWEIGHTINGS if order else 0):
+        coefficients = np.linalg.lstsq(basis * weights[:, None] ** 0.5, values * weights**0.5, rcond=None)[0]
+        weights = weights * (np.abs(basis @ coefficients - values) + 1e-300)
+        weights = weights / weights.max() + 1e-12
+    size = np.abs(values).max() + 1e-100
+    unit = rounded(size * 1e-9, 1)
+    error = np.abs(basis @ coefficients - values).max()
+    coefficients[np.abs(coefficients) < 1e-3 * error] = 0  # rounding errors would hide that a function is odd or even
+    short = tuple(round(value / float(unit)) * unit for value in coefficients)
+    error = np.abs(basis @ np.array(short, dtype=float) - values).max()
+    return Approximation(low, high, short, rounded(slack * error + 1e-8 * size, 5))

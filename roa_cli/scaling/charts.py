@@ -1,0 +1,116 @@
+"""Choosing a chart's degree and approximations: the cheapest whose remainders are small beside the speeds."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from roa_cli.arrays import Booleans, Floats
+from roa_cli.core.polynomials.chebyshev import Stack
+from roa_cli.core.polynomials.exact import degree
+from roa_cli.core.problem.reader import unlifted
+from roa_cli.core.system.chart import Chart
+from roa_cli.core.system.normal_form import System
+from roa_cli.errors import InputError, RoaError
+from roa_cli.scaling.approximations import Chooser
+from roa_cli.simulation import sampling
+from roa_cli.simulation.plant import plant_of
+
+# By the number of states: the share of each state's speed that its remainder may be, and the degrees to try. More
+# states make a high degree dearer, and leave a wider gap anyway.
+TOLERANCES = {1: 0.001, 2: 0.002, 3: 0.008}
+TOLERANCE = 0.03
+DEGREES = {1: (3, 5, 7, 9, 13), 2: (3, 5, 7, 9, 11), 3: (3, 5, 7), 4: (3, 5), 5: (3, 5)}
+MOST_MODES = 12
+
+
+@lru_cache(maxsize=64)
+def fitted(system: System, chart: Chart) -> Chart:
+    """The chart with a degree and approximations. Raises InputError if none can be proved."""
+    problem = unlifted(system.problem) if chart.plain else system.problem
+    if all(atom.switches for atom in problem.atoms):
+        return chart
+    tolerance, best, fault = TOLERANCES.get(len(problem.states), TOLERANCE), (np.inf, chart), ""
+    for highest, pieces in _options(len(problem.states)):
+        try:
+            candidate, modes = _built(system, replace(chart, degree=highest), pieces, tolerance)
+        except InputError:
+            raise
+        except RoaError as error:
+            fault = str(error)
+            continue
+        error_share = roughness(system.in_chart(candidate))
+        if error_share < best[0] / 2 and (pieces == 1 or modes <= MOST_MODES):
+            best = error_share, candidate
+        if best[0] <= tolerance:
+            break
+    if np.isinf(best[0]):
+        system.problem.places["dynamics"].fail(f"{fault}. Narrow the ranges, so that it keeps away from its poles.")
+    return best[1]
+
+
+def local(system: System, chart: Chart) -> Chart | None:
+    """For a chart that the search can do without."""
+    with suppress(InputError):
+        return fitted(system, chart)
+    return None
+
+
+def with_values(system: System, chart: Chart, scaled: Floats) -> Chart:
+    """The chart with the uncertain values fixed at -1, 0 or 1 in their ranges."""
+    values = tuple(
+        d.middle + int(side) * d.half_width for d, side in zip(system.problem.uncertain, scaled, strict=True)
+    )
+    return fitted(system, Chart(chart.plain, values=values)) if values else chart
+
+
+def roughness(system: System) -> float:
+    """The largest remainder, as a share of the root mean square of that variable's speed under extreme inputs."""
+    plant, shape = plant_of(system), system.chart.ellipsoid
+    y = (
+        sampling.ellipsoid_sample(plant, shape, 512) if shape else sampling.state_sample(plant, 512, timed=True)
+    ).points
+    z, worst = system.variables_at(y), 0.0
+    back = shape.floats[1].T if shape else np.eye(z.shape[1])  # remainders lie along the states
+    given = system.given_modes if system.problem.controller.given else ()
+    inside = [Stack([*mode.guards, system.domain.ring.constant(1)])(z).min(axis=1) >= 0 for mode in system.modes]
+    squares = (
+        ((Stack(f)(z[own]) @ back) ** 2).sum(axis=0)
+        for m, own in zip(system.modes, inside, strict=True)
+        for f in m.fields
+    )
+    speeds = np.sqrt(sum(squares, np.zeros(z.shape[1])) / len(z)) + 1e-12
+    for mode in (*system.modes, *given):
+        errors = [np.abs(Stack(field)(z) @ back).max(axis=0) for field in mode.remainders]
+        worst = max([worst, *((error / speeds).max() for error in errors), *(float(law.error) for law in mode.given)])
+    return worst
+
+
+def _options(states: int) -> Iterator[tuple[int, int]]:
+    """Degrees, each with the most pieces of a function."""
+    degrees = DEGREES.get(states, (3,))
+    yield from ((highest, 1) for highest in degrees)
+    if states <= 4:
+        yield from ((highest, pieces) for pieces in (2, 3, 5) for highest in degrees[1:3])
+
+
+def _built(system: System, chart: Chart, pieces: int, tolerance: float) -> tuple[Chart, int]:
+    """The chart with the approximations that building its system asks for, and its number of modes."""
+    plant, draft = plant_of(system), System(system.problem, system.frame, chart)
+
+    def inside(points: Floats) -> Booleans:
+        return np.ones(len(points), bool) if chart.ellipsoid or draft.domain.arcs else plant.in_state_set(points)
+
+    if not chart.plain:  # what is polynomial already stays exact
+        exact = [
+            draft.denominator,
+            *(p.numerator for p in system.problem.dynamics if not draft.box.has_atoms(p.numerator)),
+        ]
+        chart = replace(chart, degree=max(chart.degree, *map(degree, exact)))
+    chooser = Chooser(draft.box.domain.variables, chart.degree, pieces, tolerance / 2, inside)
+    draft = System(system.problem, system.frame, chart, chooser)
+    modes = len(draft.given_modes if system.problem.controller.given else draft.modes)
+    assert draft.modes and draft.state_set and draft.state_cover and None not in (draft.target, draft.target_cover)
+    return replace(chart, approximations=tuple(chooser.chosen.items())), modes

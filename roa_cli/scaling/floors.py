@@ -1,0 +1,119 @@
+"""How far each denominator keeps from 0, and refusing a problem whose functions are not defined on all of X."""
+
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+from flint import fmpq
+
+from roa_cli.arrays import Floats
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import normalised, rounded, terms
+from roa_cli.core.problem.document import Node
+from roa_cli.core.problem.model import Atom, Problem
+from roa_cli.core.system.denominators import AWAY_FROM_POLE, factors
+from roa_cli.core.system.frame import Coordinates
+from roa_cli.simulation import extremes
+from roa_cli.simulation.formulas import OPERATIONS
+from roa_cli.simulation.plant import Plant
+
+SMALLEST_FLOOR = 1e-9  # of a factor whose largest coefficient is 1
+NARROW = "Narrow the ranges, or add a constraint that keeps the states away from there."
+
+
+def choose_floors(coordinates: Coordinates) -> tuple[fmpq, ...]:
+    """A little short of each factor's value nearest to 0. A pole is refused, with a point near it."""
+    problem, domain, floors = coordinates.problem, coordinates.domain, []
+    for factor, place in factors(problem):
+        series = Series.of(normalised(coordinates(factor)))
+        outside = extremes.violation(coordinates.state_inequalities(), domain)
+
+        def costs(y: Floats, series: Series = series) -> Floats:
+            values = series(domain.lift(y))
+            return np.c_[np.abs(values), values, -values]
+
+        points = extremes.minimisers(outside, costs, 3, domain.states)
+        nearest, lowest, highest = series(domain.lift(points))
+        if lowest * highest <= 0 or abs(nearest) < SMALLEST_FLOOR:
+            fault = "a denominator vanishes in the state set or on its edge, near"
+            _refuse(problem, place, fault, list(coordinates.frame.to_user(np.round(points[0], 9))), AWAY_FROM_POLE)
+        floors.append(rounded(0.8 * nearest, 2))
+    return tuple(floors)
+
+
+def check_domains(plant: Plant) -> None:
+    """Refuse an argument that leaves its function's domain, with a state where it does."""
+    problem, n = plant.problem, plant.states
+
+    def outside(points: Floats) -> Floats:
+        return extremes.shortfall(np.c_[plant.state_margins(points[:, :n]), 1 - np.abs(points)])
+
+    for k, atom in enumerate(problem.atoms):
+        if (room := _room(atom)) is None:
+            continue
+
+        def costs(points: Floats, k: int = k) -> Floats:
+            argument = _arguments(plant, points, k)
+            return np.c_[argument, -argument]
+
+        points = extremes.minimisers(outside, costs, 2, n + plant.uncertain)
+        low, high = _arguments(plant, points, k)
+        if fault := room(low, high):
+            share = np.linspace(0, 1, 1001)[:, None]
+            line = points[0] + share * (points[1] - points[0])
+            values = _arguments(plant, line, k)
+            worst = next(i for i in range(len(line)) if room(values[: i + 1].min(), values[: i + 1].max()) or i == 1000)
+            x = plant.columns(np.round(line[worst : worst + 1, :n], 9), None, line[worst : worst + 1, n:])
+            where = [float(np.ravel(value)[0]) for value in (*x[:n], *x[n + plant.inputs :])]
+            _refuse(problem, atom.place, f"{fault} in the state set or on its edge, near", where, NARROW)
+
+
+def _room(atom: Atom) -> Callable[[float, float], str] | None:
+    """What is wrong if the argument spans from one number to another."""
+    if atom.function == "power" and atom.exponent == -1:
+        return lambda a, b: "a denominator vanishes" * bool(a * b <= SMALLEST_FLOOR * max(a * a, b * b))
+    if atom.function == "power" and atom.exponent > 0:
+        return lambda a, b: "a root or a real power gets a negative number" * bool(a < -SMALLEST_FLOOR * abs(b))
+    if atom.function in ("power", "log"):
+        name = "a logarithm, or a power with a state in its exponent," if atom.function == "log" else "a negative power"
+        return lambda a, b: f"{name} gets a number that is not above 0" * bool(a <= SMALLEST_FLOOR * abs(b))
+    if atom.function in ("asin", "acos"):
+        return lambda a, b: f"{atom.function} gets a number outside [-1, 1]" * bool(max(-a, b) > 1 + SMALLEST_FLOOR)
+    if atom.function == "tan":
+        return lambda a, b: (
+            "tan is infinite" * bool(np.floor(a / np.pi + 0.5 - 1e-7) != np.floor(b / np.pi + 0.5 + 1e-7))
+        )
+    return None
+
+
+def _arguments(plant: Plant, points: Floats, last: int) -> Floats:
+    """The argument of one atom, at rows of unit coordinates and scaled uncertain values."""
+    problem, n = plant.problem, plant.states
+    named = plant.columns(points[:, :n], None, points[:, n:])
+    values = named[: n + plant.inputs]
+    for i, state in enumerate(problem.states):
+        phase = float(problem.frequencies.get(i, 0)) * (named[i] - float(state.middle))
+        values += [np.sin(phase), np.cos(phase)]
+    values += named[n + plant.inputs :]
+    argument = np.zeros(len(points))
+    for atom in problem.atoms[: last + 1]:
+        argument = np.zeros(len(points))
+        for exponent, value in terms(atom.argument):
+            argument += float(value) * np.prod(
+                np.broadcast_arrays(1.0, *(values[i] ** p for i, p in enumerate(exponent) if p)), axis=0
+            )
+        values.append(evaluated(atom, argument))
+    return argument
+
+
+def evaluated(atom: Atom, t: Floats) -> Floats:
+    if atom.function == "power":
+        return 1 / t if atom.exponent == -1 else OPERATIONS["^"](t, float(atom.exponent))
+    return OPERATIONS["sign" if atom.switches else atom.function](t)
+
+
+def _refuse(problem: Problem, place: Node, fault: str, point: list[float], advice: str) -> NoReturn:
+    pairs = zip((*problem.states, *problem.uncertain), point, strict=False)
+    place.fail(
+        f"{fault} {', '.join(f'{each.name} = {value:.4g}' for each, value in pairs if each in problem.own_states or each in problem.uncertain)}. {advice}"
+    )

@@ -1,0 +1,66 @@
+"""One step of the search, which a worker can take alone: simulate, guess a discount, solve and prove."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from roa_cli.arrays import Floats
+from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.descent import Descent
+from roa_cli.core.record.relaxation import Relaxation
+from roa_cli.core.system.law import Law
+from roa_cli.search import mirrors, symmetries
+from roa_cli.search.discounts import Discounts
+from roa_cli.search.probe import Prober
+from roa_cli.search.workbench import Workbench
+from roa_cli.sos import symmetry
+
+HOPELESS = 0.004  # a guess that holds less of the wanted states is not worth its SDP
+TOLERANCE = 2e-4  # on the repair, in units of v; the sets do not show it
+
+
+class Method(Enum):
+    """Where the discount comes from."""
+
+    FITTED = "fitted"
+    RISING = "rising"  # fitted, and it may be negative
+    LOCAL = "local"  # a Lyapunov function of the linearisation
+    CONSTANT = "constant"
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """`claim` still lacks its discount and the cells that it rests on. Its beta is 0 if that is to be chosen."""
+
+    claim: Descent
+    guide: Law  # the law under which the wanted states are followed
+    wanted: Floats
+    known: tuple[Cell, ...]  # those that it may rest on
+    opposed: tuple[Cell, ...]  # the other side's
+    method: Method = Method.FITTED
+    fixed: int = 0  # as a bit mask, the variables that no symmetry of v may reverse
+    seed: int = 0
+
+    def run(self, bench: Workbench) -> list[Relaxation]:
+        """The claim, whether proved or not, and its mirror images. Nothing if there is no hope."""
+        prober = Prober(bench, self.claim, self.guide, self.wanted, self.method is Method.RISING, self.seed)
+        claim = replace(self.claim, earlier=prober.rests(self.known))
+        if (probe := prober.probe(claim.earlier, self.opposed)) is None:
+            return []
+        group = symmetry.subgroup(symmetries.of_claim(bench.system, claim), [self.fixed])
+        discounts, rate = Discounts(bench, claim, group, probe, self.method is Method.RISING), bench.system.frame.rate
+        if self.method is Method.CONSTANT:
+            claim, measure = replace(claim, beta=discounts.beta * rate), probe.everywhere()
+        else:
+            guess = discounts.local() if self.method is Method.LOCAL else discounts.fitted()
+            if guess is None or (self.method is not Method.LOCAL and guess.share < HOPELESS * probe.weights.sum()):
+                return []
+            claim, measure = replace(claim, beta=guess.beta * rate, discount=discounts.floored(guess)), probe.near(guess.v)
+        program = bench.program(claim, group)
+        relaxation = bench.attempt(claim, program, measure, TOLERANCE)
+        import os
+        if os.environ.get("DBG"): print(f"      wanted {probe.weights.sum():.2f} hoped {self.method is Method.CONSTANT or guess.share:.2f} got {probe.share(relaxation.cells[0].level) if relaxation.proved else relaxation.note[:150]} rests {len(claim.earlier)} beta {float(claim.beta/rate):.1g} it {relaxation.solution.iterations} {relaxation.solution.status} b{relaxation.solution.build_seconds:.1f} s{relaxation.solution.solve_seconds:.1f} p{relaxation.proof_seconds:.1f} est {bench.seconds(program):.1f}", flush=True)
+        useful = relaxation.proved and probe.share(relaxation.cells[0].level) > HOPELESS * probe.weights.sum()
+        found = [relaxation, *(mirrors.images(bench, relaxation, program, self.known) if useful else ())]
+        for each in found:  # the certificates hold all that is still needed
+            each.solution.squares, each.solution.moments = [], []
+        return found

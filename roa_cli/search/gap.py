@@ -1,0 +1,155 @@
+"""Sample states between the two sets, and where each of some laws takes them: what the proposers judge by."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from roa_cli.arrays import Booleans, Floats, Integers
+from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.regions import DEPTH
+from roa_cli.core.system.chart import Chart
+from roa_cli.core.system.normal_form import System
+from roa_cli.result import volumes
+from roa_cli.result.atlas import Cells
+from roa_cli.search.probe import LONGEST_PATH
+from roa_cli.search.workbench import Workbench
+from roa_cli.simulation import ensemble, sampling
+
+POINTS = 2**16
+LATER = 0.3  # with a horizon, the weight of the states at later times, which later links may rest on
+FOLLOWED = 1200
+SPACING = 0.06  # between the points that are kept of a path
+STEPS = 250
+NEVER = np.iinfo(np.int64).max
+
+
+class Gap:
+    """`weights` are shares of X's volume."""
+
+    def __init__(self, system: System, charts: Sequence[Chart]) -> None:
+        self.system = system
+        parts = [(sample.points[own], sample.cell) for sample, own in volumes.strata(system, charts, POINTS)]
+        whole, plant = sum(len(points) * cell for points, cell in parts), Workbench(system).plant
+        if system.problem.horizon is not None:
+            later = sampling.state_sample(plant, POINTS, True).points
+            later = later[later[:, -1] > plant.start_of_clock]
+            if system.problem.discrete:
+                later[:, -1] = (np.round(plant.columns(later)[plant.states - 1]) - plant.centres[-1]) / plant.scales[-1]
+            parts.append((later, LATER * whole / len(later)))
+        self.y = np.concatenate([points for points, _ in parts])
+        self.weights = np.concatenate([np.full(len(points), cell / whole) for points, cell in parts])
+        self.strata = np.concatenate([np.full(len(points), k) for k, (points, _) in enumerate(parts)])
+        self.open = ~plant.in_target(self.y)
+        self.shares = {"inner": float(self.weights[~self.open].sum()), "outer": float(self.weights.sum())}
+
+    @property
+    def ratio(self) -> float:
+        return self.shares["inner"] / max(self.shares["outer"], 1e-300)
+
+    def covered(self, side: str, cells: Sequence[Cell]) -> Integers:
+        """The open states in these cells."""
+        rows = np.flatnonzero(self.open)
+        return rows[Cells(self.system, cells, side == "inner").contain(self.y[rows])]
+
+    def close(self, side: str, rows: Integers) -> float:
+        self.open[rows], gain = False, float(self.weights[rows].sum())
+        self.shares[side] += gain if side == "inner" else -gain
+        return gain
+
+    def draw(self, count: int) -> tuple[Integers, Floats]:
+        """Open states, equally many of each stratum, with the weights that they stand for."""
+        parts = [own for k in np.unique(self.strata) if len(own := np.flatnonzero(self.open & (self.strata == k)))]
+        if not parts:
+            return np.empty(0, int), np.empty(0)
+        chosen = [own[: count // len(parts)] for own in parts]
+        weights = [np.full(len(some), self.weights[own].sum() / len(some)) for own, some in zip(parts, chosen, strict=True)]
+        return np.concatenate(chosen), np.concatenate(weights)
+
+
+@dataclass(eq=False)
+class Paths:
+    """Trajectories from the same starts under one law and one nature, as the points that are kept of them."""
+
+    owners: Integers
+    points: Floats
+    outcomes: ensemble.Outcomes
+    first_hit: Integers  # for each start, the number of its first point in the inner set
+
+    @staticmethod
+    def of(bench: Workbench, policy: ensemble.Policy, nature: Floats, starts: Floats, inner: Cells, longest: float) -> "Paths":
+        steps = STEPS * (1 if bench.plant.inputs else 4)
+        run = bench.count(ensemble.follow(bench.plant, policy, starts, steps, nature=lambda *_: nature, traced=True, patient=False, tolerance=1e-3, longest=longest))
+        last, owners, points = np.full(starts.shape, np.inf), [], []
+        for alive, _, y in run.trace:
+            far = np.abs(y - last[alive]).max(axis=1) > SPACING
+            last[alive[far]] = y[far]
+            owners.append(alive[far])
+            points.append(y[far])
+        run.trace.clear()
+        kept, ends = np.concatenate(points), np.flatnonzero(~run.left)
+        within = bench.plant.in_state_set(kept)
+        paths = Paths(np.r_[np.concatenate(owners)[within], ends], np.r_[kept[within], run.ends[ends]], run, np.full(len(starts), NEVER))
+        paths.first_hit[ends[run.reached[ends]]] = within.sum() + np.flatnonzero(run.reached[ends])
+        paths.meet(bench, inner, np.ones(len(starts), bool))
+        return paths
+
+    def meet(self, bench: Workbench, cells: Cells, wanted: Booleans) -> None:
+        """Note where the paths of the wanted starts first get deep into these cells."""
+        rows = np.flatnonzero(wanted[self.owners] & (np.arange(len(self.owners)) < self.first_hit[self.owners]))
+        rows = rows[cells.contain(self.points[rows], -2 * float(DEPTH))]
+        np.minimum.at(self.first_hit, self.owners[rows], rows)
+
+    def first_exit(self, system: System) -> Integers:
+        """For each start, the number of its first point outside the chart."""
+        found = np.full(len(self.first_hit), NEVER)
+        if system.chart.ellipsoid:
+            rows = np.flatnonzero(np.square(system.variables_at(self.points)).sum(axis=1) >= 1)
+            np.minimum.at(found, self.owners[rows], rows)
+        return found
+
+
+class Scout:
+    """Follows some open states under each law and nature, and draws new ones when few of them are still open."""
+
+    def __init__(self, bench: Workbench, gap: Gap, policies: list[ensemble.Policy]) -> None:
+        self.bench, self.gap, self.policies = bench, gap, policies
+        self.cells: list[Cell] = []
+        self._redraw()
+
+    @property
+    def open(self) -> Booleans:
+        return self.gap.open[self.rows]
+
+    def update(self, inner: Sequence[Cell]) -> None:
+        """After the gap has closed, by these new inner cells or by none."""
+        self.cells += inner
+        if self.open.sum() < min(len(self.rows), self.gap.open.sum()) / 3:
+            self._redraw()
+        elif inner:
+            for each in (each for own in self.paths for each in own):
+                each.meet(self.bench, Cells(self.bench.system, inner, True), self.open)
+
+    def won(self, law: int, chart: Chart) -> Booleans:
+        """The open starts that this law takes to the inner set, or keeps in X for good, within the chart and every nature."""
+        found = self.open.copy()
+        for k, paths in enumerate(self.paths[law]):
+            if (law, k, chart) not in self._exits:
+                self._exits[law, k, chart] = paths.first_exit(self.bench.system.in_chart(chart))
+            exits = self._exits[law, k, chart]
+            found &= (paths.first_hit < exits) | (paths.outcomes.staying & (exits == NEVER) & self.bench.system.problem.for_ever)
+        return found
+
+    def lost(self, nature: int) -> tuple[Booleans, Integers, Integers]:
+        """The open starts that no law saves; the law that holds out longest, and the edge by which it leaves, or -1."""
+        own, for_ever = [each[nature] for each in self.paths], self.bench.system.problem.for_ever
+        saved = np.any([(each.first_hit < NEVER) | (each.outcomes.staying & for_ever) for each in own], axis=0)
+        laws = np.argmax([np.where(each.outcomes.left, each.outcomes.times, np.inf) for each in own], axis=0)
+        edges = np.array([np.where(e.outcomes.left, self.bench.plant.state_margins(e.outcomes.ends).argmin(axis=1), -1) for e in own])
+        return self.open & ~saved, laws, edges[laws, np.arange(len(laws))]
+
+    def _redraw(self) -> None:
+        self.rows, self.weights = self.gap.draw(FOLLOWED)
+        self.starts, inner = self.gap.y[self.rows], Cells(self.bench.system, self.cells, True)
+        self.paths = [[Paths.of(self.bench, policy, d, self.starts, inner, LONGEST_PATH * (8 if not k else 1)) for d in self.bench.plant.natures] for k, policy in enumerate(self.policies)]
+        self._exits: dict[tuple[int, int, Chart], Integers] = {}

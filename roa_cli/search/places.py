@@ -1,0 +1,86 @@
+"""The charts to search in: all of X, lifted or plain, and ellipsoids fitted to a region that is small or thin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from roa_cli.arrays import Floats
+from roa_cli.core.polynomials.exact import rounded
+from roa_cli.core.system.chart import Chart, Ellipsoid
+from roa_cli.core.system.law import Law
+from roa_cli.core.system.normal_form import MAX_MAGNIFICATION, System
+from roa_cli.scaling import charts
+from roa_cli.search import linear, symmetries
+from roa_cli.search.workbench import Workbench
+from roa_cli.simulation import ensemble
+from roa_cli.sos import symmetry
+
+MANY_STATES = 4  # from here, two variables for an angle cost more than a remainder does
+ROUGHEST = 0.06
+SMALL_REGION = 0.12  # of X
+STARTS = 1000
+ROUNDS = 12
+GROWTH = 1.5
+SIZES = (fmpq(6, 5), fmpq(4, 5), fmpq(1, 2), fmpq(1, 4))  # of the ellipsoid that has the region's second moments
+WIDEST_TURN = 0.6  # of half a circle
+import os
+
+
+@dataclass(frozen=True)
+class Places:
+    laws: Chart  # one in whose variables the laws are written
+    inner: tuple[Chart, ...]
+    outer: Chart | None
+
+
+def whole_chart(system: System) -> Chart:
+    """Plain, where that saves variables or a denominator at a small remainder."""
+    problem = system.problem
+    if len(problem.states) >= MANY_STATES and (problem.frequencies or problem.divisors) and not any(x.angle for x in problem.states):
+        chart = charts.local(system, Chart(plain=True))
+        if chart and os.environ.get("LIFT") is None and (charts.roughness(system.in_chart(chart)) < ROUGHEST or len(problem.states) > 6):
+            return chart
+    return system.chart
+
+
+def ellipsoids(bench: Workbench, home: System, law: Law) -> list[Chart]:
+    """Of several sizes, round the states from which the law succeeds."""
+    system, plant = bench.system, bench.plant
+    trim = linear.trim(plant)
+    origin = np.round(plant.target_middle if trim is None else trim[0], 6)
+    axes = _fitted_axes(bench, ensemble.policy_of(home, law), origin)
+    if axes is None:
+        return []
+    if not home.domain.arcs or all(abs(origin[arc.sine]) < 1e-9 for arc in home.domain.arcs):
+        kinds = np.array([symmetry.character(i, symmetries.of_system(home)) for i in range(plant.states)])
+        axes = np.where(kinds[:, None] == kinds, axes, 0)  # keeps the sign symmetries exactly
+    unit = rounded(np.linalg.eigvalsh(axes)[0] / 200, 1)
+    rows, found = [[round(a / float(unit)) * unit for a in row] for row in axes], []
+    for size in SIZES:
+        shape = Ellipsoid(tuple(rounded(y, 6) for y in origin), tuple(tuple(a * size for a in row) for row in rows))
+        if shape.magnification <= MAX_MAGNIFICATION and all(shape.radii[i] < 1 for i in plant.angles):
+            found += filter(None, [charts.local(system, Chart(True, shape))])
+    return found
+
+
+def _fitted_axes(bench: Workbench, policy: ensemble.Policy, origin: Floats) -> Floats | None:
+    """Each round samples a larger ellipsoid, and takes the one with the second moments of the starts that succeed."""
+    plant, random, n = bench.plant, np.random.default_rng(0), bench.plant.states
+    axes, found = np.diag(np.minimum(plant.target_radii, 0.3)) / (10 if plant.problem.for_ever else 1), None
+    for _ in range(ROUNDS):
+        s = random.standard_normal((STARTS, n))
+        s *= (random.random(STARTS) ** (1 / n) / np.linalg.norm(s, axis=1))[:, None]
+        offsets = GROWTH * s @ axes
+        near = (np.abs(offsets[:, plant.angles]) < WIDEST_TURN).all(axis=1)
+        run = bench.count(ensemble.follow(plant, policy, plant.wrapped(origin + offsets), 300, patient=False, tolerance=1e-3))
+        good = offsets[near & (run.reached | (run.staying & plant.problem.for_ever))]
+        if len(good) < 4 * n:
+            axes = axes / 2 if found is None else axes * 0.85
+            continue
+        values, vectors = np.linalg.eigh((n + 2) * good.T @ good / len(good))
+        axes, before = (vectors * np.sqrt(values)) @ vectors.T, axes
+        found = axes
+        if np.abs(np.linalg.eigvals(np.linalg.solve(before, axes)) - 1).max() < 0.08:
+            break
+    return found

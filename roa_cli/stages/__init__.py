@@ -1,1 +1,0 @@
-"""The paper's linear programs, one short function each."""
