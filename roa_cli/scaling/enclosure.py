@@ -1,5 +1,6 @@
 """Finding balls and intervals that enclose X."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import gamma, pi, prod
 
@@ -7,10 +8,12 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.core.polynomials import shapes
-from roa_cli.core.polynomials.exact import degree, rational, rounded
+from roa_cli.core.polynomials.exact import Exact, degree, rational, rounded, terms
+from roa_cli.core.problem import sizes
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system.enclosure import FAR, unenclosed_point
 from roa_cli.core.system.frame import Coordinates, Frame, unscaled_frame
+from roa_cli.errors import InputError
 from roa_cli.simulation import extremes
 
 EMPTY = "no state satisfies all the ranges and constraints, so the state set is empty. Check their directions."
@@ -24,12 +27,30 @@ def choose_enclosure(problem: Problem) -> Frame:
     known = {i: (-bounds[i, -1], bounds[i, 1]) for i in plain if (i, 1) in bounds and (i, -1) in bounds}
     if any(low >= high for low, high in known.values()):
         problem.places["constraints"].fail(EMPTY)
+    for i in plain:
+        if i not in known and any(_runs_off(inequalities, i, side) for side in (1, -1)):
+            raise _unbounded(problem, i)
+    if len(known) == len(plain):
+        sizes.check_scaled(problem, known)
     frame = _with_intervals(frame, known)
     for shape in sorted(filter(None, map(shapes.ellipsoid, inequalities)), key=lambda each: -len(each.variables)):
         frame = _with_ball(frame, shape, known)
     if len(known) == len(plain) and all(degree(g) == 1 or shapes.ellipsoid(g) for g in inequalities):
         return frame
-    return _fitted(problem, frame, known)
+    frame = _fitted(problem, frame, known)
+    sizes.check_scaled(
+        problem, {i: (frame.centres[i] - frame.scales[i], frame.centres[i] + frame.scales[i]) for i in plain}
+    )
+    return frame
+
+
+def _runs_off(inequalities: Sequence[Exact], i: int, side: int) -> bool:
+    """Whether every inequality that holds this state is met far enough along it. That needs no search."""
+    for g in inequalities:
+        top = int(g.degrees()[i])
+        if top > 0 and not all(sum(e) == top and c * side**top > 0 for e, c in terms(g) if e[i] == top):
+            return False
+    return True
 
 
 def _with_intervals(frame: Frame, intervals: dict[int, tuple[fmpq, fmpq]]) -> Frame:
@@ -72,8 +93,12 @@ def _fitted(problem: Problem, frame: Frame, known: dict[int, tuple[fmpq, fmpq]])
         culprit, point = failure[0], candidate.to_user(failure[1][None])
         if not outside(frame.to_unit(point))[0]:
             points = np.vstack([points, point])
-    name = problem.states[culprit].name
-    raise problem.places["states"].error(
+    raise _unbounded(problem, culprit)
+
+
+def _unbounded(problem: Problem, i: int) -> InputError:
+    name = problem.states[i].name
+    return problem.places["states"].error(
         f"the state set is unbounded in '{name}', or could not be shown bounded. Write `{name}: [low, high]`."
     )
 

@@ -30,7 +30,7 @@ BAD = {
     "infinite range": (BOX.replace("y: [-1, 1]", "y: [-inf, inf]") + DISC, "must be bounded"),
     "degrees": (BOX.replace("y: [-1, 1]", "y: [0, 90deg]") + DISC, "90*pi/180"),
     "or": (BOX + DISC + "constraints: [x < 0.5 or y < 0.5]", "'or' is not supported"),
-    "abs": (BOX + DISC + "constraints: [abs(x) < 0.5]", "-1 < x < 1"),
+    "abs": (BOX + DISC + "constraints: [abs(x) > y]", "inequalities that all hold"),
     "lost indent": (PLANT.replace("  x2:", "x2:"), ":5: x2: unknown key 'x2'. If this is that state's equation"),
     "stray setting": (PLANT + "order: 4", "Put it under `outer`"),
     "tab": (PLANT.replace("  x2:", "\tx2:"), ":5: this line is indented with a tab"),

@@ -8,7 +8,7 @@ from flint import fmpq
 
 from roa_cli.core.problem import constants
 from roa_cli.core.problem.arithmetic import constant_of, whole
-from roa_cli.core.problem.document import DECIMAL_COMMA, shortened, suggestion
+from roa_cli.core.problem.document import DECIMAL_COMMA
 from roa_cli.core.problem.model import Quotient
 from roa_cli.core.problem.syntax import SEVERAL_ARGUMENTS, ExpressionError
 
@@ -19,13 +19,9 @@ NAMES = (*constants.FUNCTIONS, *SEVERAL_ARGUMENTS)
 
 
 def call(scope: "Scope", function: str, arguments: Sequence[Quotient]) -> Quotient:
-    if function not in NAMES:
-        raise ExpressionError(f"the function '{shortened(function)}' is not supported. {suggestion(function, NAMES)}")
     if function == "sat":
         return _saturated(scope, arguments)
     if function in ("min", "max"):
-        if len(arguments) < 2:
-            raise ExpressionError(f"{function} takes two or more values. Write {function}(a, b).")
         return reduce(lambda a, b: _extreme(scope, a, b, 1 if function == "max" else -1), arguments)
     argument = arguments[0]
     if (number := constant_of(argument)) is not None:

@@ -146,6 +146,7 @@ class Problem:
     inner: InnerSettings
     effort: str
     places: dict[str, Node]  # the file's top-level keys, for errors that are found later
+    notes: tuple[str, ...] = ()  # on what may be meant otherwise than it was read, each with its place
 
     @property
     def states(self) -> tuple[Variable, ...]:

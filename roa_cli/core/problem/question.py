@@ -58,6 +58,8 @@ def read_question(keys: dict[str, Node], states: dict[str, Node], numbers: Scope
     for node in states.values() if discrete else ():
         if isinstance(node.value, str):
             node.fail("a full circle cannot be used with `time: discrete`. Give this state a range.")
+    if str(keys["horizon"].value).lower().lstrip(".") in ("inf", "infinity", "∞"):
+        keys["horizon"].fail("is infinite. For no limit, leave it out.")
     horizon = None if keys["horizon"].value is None else numbers.number(keys["horizon"])
     if horizon is not None and (horizon <= 0 or (discrete and horizon.q != 1)):
         wanted = "a whole number of steps, 1 or more" if discrete else "a time above 0"

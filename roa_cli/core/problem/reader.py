@@ -1,15 +1,19 @@
 """Reading a problem file, with an error that names the place and the fix for everything that can be wrong in it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from flint import fmpq
 
 from roa_cli.core.polynomials.exact import Exact, terms, variables_of
-from roa_cli.core.problem import question, sets, settings
+from roa_cli.core.problem import bounds, question, sets, settings, sizes, slips
 from roa_cli.core.problem.constants import PI
 from roa_cli.core.problem.document import DECIMAL_COMMA, Node, parse_document, shortened
+from roa_cli.core.problem.equations import by_state
+from roa_cli.core.problem.from_python import problem_text
 from roa_cli.core.problem.model import Problem, Quotient, Variable, Variables, Written
 from roa_cli.core.problem.scope import MAX_ATOMS, NOT_AFFINE, Phases, ReadAgain, Scope
 from roa_cli.core.problem.syntax import NAME, Operation, Tree, plain
@@ -28,18 +32,29 @@ def load_problem(path: str | Path) -> Problem:
     return parse_problem(read_text(Path(path)), str(path))
 
 
-def parse_problem(text: str, file: str = "problem.yaml") -> Problem:
-    """Read a problem from its text; `file` names it in errors. Raises InputError."""
-    return _read(text, file, lifted=True)
+def parse_problem(text: str | Mapping[Any, Any], file: str = "problem.yaml") -> Problem:
+    """Read a problem from its text, or from a dict with the same keys; `file` names it in errors. Raises InputError."""
+    text = text if isinstance(text, str) else problem_text(text, file)
+    keys = _keys(text, file)
+    notes = slips.check_layout(keys)
+    problem, scope = _read(text, keys, lifted=True)
+    notes += slips.check_sets(keys, scope)
+    sizes.check_numbers(problem)
+    return replace(problem, notes=tuple(notes))
+
+
+def parse_stored(text: str, file: str) -> Problem:
+    """Read the text in a result as it was solved. The checks that this leaves out only refuse; they change nothing."""
+    return _read(text, _keys(text, file), lifted=True)[0]
 
 
 @lru_cache(maxsize=8)
 def unlifted(problem: Problem) -> Problem:
     """The same problem with every state a plain variable, and every sine and division an atom."""
-    return _read(problem.text, problem.places["states"].file, lifted=False)
+    return replace(_read(problem.text, problem.places, lifted=False)[0], notes=problem.notes)
 
 
-def _read(text: str, file: str, lifted: bool) -> Problem:
+def _keys(text: str, file: str) -> dict[str, Node]:
     root = parse_document(text, file)
     _refuse_misplaced_keys(root)
     given = root.mapping("keys such as `states:`, `dynamics:` and `target:`", KEYS)
@@ -47,6 +62,10 @@ def _read(text: str, file: str, lifted: bool) -> Problem:
     for key in ("states", "dynamics", *(["target"] if question.read_goal(keys) == "reach" else [])):
         if not keys[key].value:
             given.get(key, root).fail(f"`{key}` is missing or empty. Add it; `roa init` writes an example.")
+    return keys
+
+
+def _read(text: str, keys: dict[str, Node], lifted: bool) -> tuple[Problem, Scope]:
     taken: dict[str, Node] = {}
     states, inputs, disturbances, parameters, defined = (
         _declared(keys[key], taken) for key in ("states", "inputs", "disturbances", "parameters", "define")
@@ -73,7 +92,7 @@ def _read(text: str, file: str, lifted: bool) -> Problem:
     scope = Scope(variables, definitions, Phases(lifted and not asked.discrete))
     while True:
         try:
-            return _problem(text, keys, len(states), scope, asked)
+            return _problem(text, keys, len(states), scope, asked), scope
         except ReadAgain:
             spent, scope = scope.arithmetic, Scope(scope.variables, definitions, scope.phases)
             scope.arithmetic = spent
@@ -92,7 +111,8 @@ def _refuse_misplaced_keys(root: Node) -> None:
 
 def _problem(text: str, keys: dict[str, Node], declared: int, scope: Scope, asked: question.Question) -> Problem:
     for node in scope.definitions.values():
-        scope.function(node)
+        if not bounds.applies(scope.written(node)):  # which a set may write out, and so need no atom for
+            scope.function(node)
     dynamics, written, divisors = _dynamics(keys["dynamics"], declared, scope, asked.discrete)
     target, constraints = asked.target(keys["target"], scope), sets.read_inequalities(keys["constraints"], scope)
     controller, name = settings.read_controller(keys["controller"], scope), keys["name"]
@@ -158,14 +178,14 @@ def _variables(
         keys = node.mapping("range and rate", INPUT_KEYS) if isinstance(node.value, dict) else {"range": node}
         if "range" not in keys or (node.value is None and u_bar.value is None):
             node.fail(f"the input '{name}' has no bounds. Give it [low, high], or give `u_bar`.")
-        bounds = (fmpq(0), _positive(u_bar, scope)) if node.value is None else _range(keys["range"], scope)
+        limits = (fmpq(0), _positive(u_bar, scope)) if node.value is None else _range(keys["range"], scope)
         if "rate" not in keys:
-            controls.append(Variable(name, bounds))
+            controls.append(Variable(name, limits))
             continue
         if f"{name}_rate" in taken:
             taken[f"{name}_rate"].fail(f"this name is needed for the rate of '{name}'. Choose another.")
         rate = _positive(keys["rate"], scope)
-        found.append(Variable(name, bounds))
+        found.append(Variable(name, limits))
         controls.append(Variable(f"{name}_rate", (-rate, rate)))
     return Variables(tuple(found), tuple(controls))
 
@@ -177,6 +197,8 @@ def _positive(node: Node, scope: Scope) -> fmpq:
 
 
 def _range(node: Node, scope: Scope) -> tuple[fmpq, fmpq]:
+    if isinstance(node.value, str) and node.value.startswith("("):
+        node.fail("round brackets give no range. Write it in square ones: [low, high].")
     if len(node.items()) != 2:
         node.fail(f"write a range as [low, high]. {DECIMAL_COMMA if len(node.items()) > 2 else ''}".strip())
     low, high = map(scope.number, node.items())
@@ -192,11 +214,9 @@ def _dynamics(
     """The equations, the same as written, and what they divide by."""
     states, inputs = scope.variables.states, scope.variables.inputs
     names = [state.name for state in states[:declared]]
-    equations = sets.named(node, "`state: its time derivative` pairs", names, "state")
+    equations = by_state(node, names, discrete)
     dynamics, divisors = [], []
     for name in names:
-        if name not in equations:
-            node.fail(f"no equation for the state '{name}'. Add a line `{name}: ...`.")
         scope.divisors = {}
         dynamics.append(scope.function(equations[name]))
         divisors += [(divisor, equations[name]) for divisor in scope.divisors.values()]

@@ -9,16 +9,17 @@ from typing import NoReturn
 from flint import fmpq
 
 from roa_cli.core.polynomials.exact import Exact, constant_term, degree, terms, variables_of
-from roa_cli.core.problem import constants, functions
+from roa_cli.core.problem import constants, functions, hints
 from roa_cli.core.problem.arithmetic import MAX_DEGREE, Arithmetic, check_shifted_size, constant_of, whole
 from roa_cli.core.problem.constants import PI
-from roa_cli.core.problem.document import Node, shortened, suggestion
+from roa_cli.core.problem.document import Node
 from roa_cli.core.problem.model import Atom, Quotient, Variables
 from roa_cli.core.problem.syntax import ExpressionError, Operation, Tree, parse_expression
 
 LARGEST_HALF_ARC = 2 * PI / 3
 SMALLEST_PHASE = fmpq(1, 10**6)  # below this, the rounding of cosines would show
 MAX_ATOMS = 64
+CIRCULAR = "is defined in terms of itself. Break the circle."
 NOT_AFFINE = "Give it a rate limit, {range: [low, high], rate: R}, which makes it a further state."
 
 
@@ -55,7 +56,7 @@ class Scope:
         self.positions = {each.name: i for i, each in enumerate((*variables.states, *variables.inputs))}
         self.positions |= {each.name: k for k, each in enumerate(variables.uncertain, variables.first_uncertain)}
         self._values: dict[str, tuple[Quotient, dict[str, Exact]] | None] = {}
-        self._written: dict[str, Tree] = {}
+        self._written: dict[str, Tree | None] = {}
         self._places: list[Node] = []
 
     @property
@@ -84,12 +85,13 @@ class Scope:
         return value
 
     def written(self, node: Node, tree: Tree | None = None) -> Tree:
-        """The tree of an expression that has been evaluated, with definitions put in and constants worked out."""
+        """The tree of an expression, with definitions put in and constants worked out."""
         with located(node):
             return self._resolved(parse_expression(node.text()) if tree is None else tree)
 
     def _resolved(self, tree: Tree) -> Tree:
         if isinstance(tree, Operation):
+            tree = self._known(tree)
             tree = Operation(tree.operator, tuple(map(self._resolved, tree.operands)))
             if not all(isinstance(operand, fmpq) for operand in tree.operands):
                 return tree
@@ -97,9 +99,24 @@ class Scope:
             return tree
         elif isinstance(tree, str) and tree in self.definitions:
             if tree not in self._written:
+                self._written[tree] = None
                 self._written[tree] = self.written(self.definitions[tree])
-            return self._written[tree]
+            if (found := self._written[tree]) is None:
+                raise ExpressionError(f"'{tree}' {CIRCULAR}")
+            return found
         return constant_term(self.evaluate(tree).numerator)
+
+    def _known(self, tree: Operation) -> Operation:
+        """Refuses a call of what is no function, and writes a norm out."""
+        name = tree.operator
+        if name in self.positions or name in self.definitions or name not in (*"+*-/^", *functions.NAMES):
+            index = tree.operands[0] if isinstance(tree.operands[0], fmpq | str) else ""
+            known = [*self.positions, *self.definitions]
+            raise ExpressionError(hints.no_function(name, str(index), known, functions.NAMES))
+        if name == "norm":
+            squares = tuple(Operation("^", (each, fmpq(2))) for each in tree.operands)
+            return Operation("sqrt", (Operation("+", squares),)) if squares[1:] else Operation("abs", tree.operands)
+        return tree
 
     def reached(self, polynomial: Exact) -> set[int]:
         """The variables that occur, also within atoms."""
@@ -181,6 +198,7 @@ class Scope:
     def evaluate(self, tree: Tree) -> Quotient:
         if not isinstance(tree, Operation):
             return self._named(tree) if isinstance(tree, str) else whole(self.variables.ring.constant(tree))
+        tree = self._known(tree)
         values = [self.evaluate(operand) for operand in tree.operands]
         match tree.operator:
             case "+":
@@ -193,8 +211,6 @@ class Scope:
                 return self._reciprocal(values[0])
             case "^":
                 return self._power(*values)
-        if tree.operator in self.positions or tree.operator in self.definitions:
-            raise ExpressionError(f"'{tree.operator}(' has no operator. For a product write {tree.operator}*(...).")
         return functions.call(self, tree.operator, values)
 
     def _power(self, base: Quotient, power: Quotient) -> Quotient:
@@ -222,16 +238,13 @@ class Scope:
         if name not in self.definitions:
             if name in ("pi", "π"):
                 return whole(self.variables.ring.constant(PI))
-            if name.lower() in ("inf", "infinity"):
-                raise ExpressionError("states and inputs must be bounded. Give a finite limit.")
-            known = [*self.positions, *self.definitions, "pi"]
-            raise ExpressionError(f"unknown name '{shortened(name)}'. {suggestion(name, known)}")
+            raise ExpressionError(hints.no_name(name, [*self.positions, *self.definitions, "pi"]))
         if name not in self._values:
             self._values[name], outside, self.divisors = None, self.divisors, {}
             self._values[name] = self.function(self.definitions[name]), self.divisors
             self.divisors = outside
         if (entry := self._values[name]) is None:
-            raise ExpressionError(f"'{name}' is defined in terms of itself. Break the circle.")
+            raise ExpressionError(f"'{name}' {CIRCULAR}")
         self.divisors.update(entry[1])
         return entry[0]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from flint import fmpq
 
 from roa_cli.core.polynomials.exact import Exact, constant_term, degree, variables_of
-from roa_cli.core.problem import constants
+from roa_cli.core.problem import bounds, constants
 from roa_cli.core.problem.document import Node
 from roa_cli.core.problem.scope import SMALLEST_PHASE, Scope, located
 from roa_cli.core.problem.syntax import Operation, Tree, difference, parse_inequalities, plain
@@ -30,6 +30,7 @@ def read_inequalities(node: Node, scope: Scope) -> Inequalities:
     for item in node.items():
         with located(item):
             trees = parse_inequalities(item.text("an inequality, such as x^2 + y^2 < 1"))
+            trees = [each for tree in trees for each in _without_lengths(tree, item, scope)]
         found += [(scope.polynomial(item, tree), item) for tree in trees]
         written += [scope.written(item, tree) for tree in trees]
         if len(found) > MAX_INEQUALITIES:
@@ -41,7 +42,10 @@ def read_inequalities(node: Node, scope: Scope) -> Inequalities:
             item.fail("holds for no state, so the set is empty. Check its direction and its numbers.")
         used = scope.reached(polynomial)
         if any(atom.switches and k in used for k, atom in enumerate(scope.atoms, scope.variables.first_atom)):
-            item.fail("a set cannot hold abs, sign, min, max or sat in this way. Write abs(x) < 1 as -1 < x < 1.")
+            item.fail(
+                "a set cannot hold abs, sign, min, max or sat in this way. It must be inequalities that all hold, "
+                "such as abs(x) < y, abs(x) > 1, max(x, y) < 1 or min(x, y) > 0."
+            )
         i = min(variables_of(polynomial), default=-1)
         if i in scope.common and degree(polynomial) == 1 and variables_of(polynomial) == {i}:
             state = scope.variables.states[i]
@@ -59,11 +63,16 @@ def read_inequalities(node: Node, scope: Scope) -> Inequalities:
     return Inequalities(tuple(polynomials), tuple(polynomials), tuple(written))
 
 
+def _without_lengths(tree: Tree, item: Node, scope: Scope) -> list[Tree]:
+    written = scope.written(item, tree)
+    return bounds.written_out(written, MAX_INEQUALITIES) if bounds.applies(written) else [tree]
+
+
 def read_target(node: Node, scope: Scope, names: list[str]) -> Inequalities:
     """`names` are those of the states that an ellipsoid may list."""
     if not isinstance(node.value, dict):
         if not (target := read_inequalities(node, scope)).inside:
-            node.fail("is empty. Give inequalities, or a `center` and a `radius`.")
+            node.fail("bounds no state. Give inequalities on the states, or a `center` and a `radius`.")
         return target
     keys = node.mapping("center and radius", ELLIPSOID_KEYS)
     for key in ELLIPSOID_KEYS:

@@ -2,26 +2,29 @@
 
 comparison = sum {("<" | ">") sum}      sum   = product {("+" | "-") product}
 product    = signed {("*" | "/") signed}  signed = {"+" | "-"} power
-power      = atom ["^" signed]            atom  = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+power      = atom ["^" signed]            atom  = number | name | name "(" sum {"," sum} ")" | "(" sum ")" | "|" sum "|"
 """
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from flint import fmpq
 
 from roa_cli.core.problem.document import DECIMAL_COMMA, shortened
+from roa_cli.core.problem.hints import unexpected
 
 MAX_NESTING = 50
 MAX_DIGITS = 100
-SEVERAL_ARGUMENTS = ("min", "max", "sat")
+SEVERAL_ARGUMENTS = ("min", "max", "sat", "norm")
 NAME = re.compile(r"[^\W\d]\w*")
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_PASTED = str.maketrans({**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("×·⋅∗", "*"), "÷": "/"})
+_PASTED = str.maketrans({**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("×·⋅∗", "*"), "÷": "/", "∣": "|"})
 _SYNONYMS = {"**": "^", "<=": "<", "≤": "<", "⩽": "<", ">=": ">", "≥": ">", "⩾": ">", "==": "="}
-_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=]=|\S")
+_SYNONYMS |= {".*": "*", "./": "/", ".^": "^"}
+_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|\.[*/^]|[<>=]=|\S")
 
 
 class ExpressionError(ValueError):
@@ -41,6 +44,16 @@ Tree = fmpq | str | Operation
 
 def difference(high: Tree, low: Tree) -> Tree:
     return Operation("+", (high, Operation("-", (low,))))
+
+
+def parts(tree: Tree) -> Iterator[Tree]:
+    """The tree and all within it. What a definition puts in many places is visited once."""
+    pending, seen = [tree], set()
+    while pending:
+        yield (part := pending.pop())
+        if isinstance(part, Operation) and id(part) not in seen:
+            seen.add(id(part))
+            pending += part.operands
 
 
 def plain(text: str) -> str:
@@ -85,20 +98,8 @@ class _Parser:
         return self.tokens[self.position - 1]
 
     def finish(self, closing: str = "") -> None:
-        token, before = shortened(self.next), shortened(self.tokens[self.position - 1])
-        if token == closing:
-            return
-        if not token:
-            raise ExpressionError("a '(' is never closed. Add the ')'.")
-        if token == ",":
-            raise ExpressionError(f"unexpected comma after '{before}'. {DECIMAL_COMMA}")
-        if token in ("and", "or", "&", "|"):
-            raise ExpressionError(f"'{token}' is not supported. List inequalities that must all hold, one an item.")
-        if token in ("deg", "°"):
-            raise ExpressionError(f"angles are in radians. Write {before}*pi/180.")
-        if token == "(" or token[0].isalnum():
-            raise ExpressionError(f"'{before}{token}' has no operator. For a product write {before}*{token}.")
-        raise ExpressionError(f"unexpected '{token}' after '{before}'. Expressions use + - * / ^ and round brackets.")
+        if self.next != closing:
+            raise ExpressionError(unexpected(self.tokens[: self.position], shortened(self.next), closing))
 
     def sum(self) -> Tree:
         operands = [self.product()]
@@ -130,28 +131,40 @@ class _Parser:
         token = self.take()
         if token == "(":
             return self.bracketed()
+        if token == "|":
+            return Operation("abs", (self.bracketed("|"),))
         if NAME.fullmatch(token):
             if self.next != "(":
                 return token
             self.take()
-            return Operation(token, self.arguments() if token in SEVERAL_ARGUMENTS else (self.bracketed(),))
+            return Operation(token, self.arguments(token) if token in SEVERAL_ARGUMENTS else (self.bracketed(),))
         if re.match(r"\.?[0-9]", token):
             return _number(token)
         found = f"'{token}'" if token else "the end"
         raise ExpressionError(f"found {found} where a number, a name or '(' should be. Complete the expression.")
 
-    def arguments(self) -> tuple[Tree, ...]:
+    def arguments(self, function: str) -> tuple[Tree, ...]:
+        if vector := function == "norm" and self.next == "[":
+            self.take()
         found = [self.sum()]
         while self.next == ",":
             self.take()
             found.append(self.sum())
-        self.finish(")")
-        self.take()
+        for closing in "])" if vector else ")":
+            self.finish(closing)
+            self.take()
+        numbers = sum(isinstance(each, fmpq) for each in found)
+        if function == "norm" and 0 < numbers < len(found):  # norm(x, 1) is another norm in MATLAB and NumPy
+            raise ExpressionError("norm is the Euclidean length, and takes no order. Write norm(x, y).")
+        if function in ("min", "max") and len(found) < 2:
+            raise ExpressionError(f"{function} takes two or more values. Write {function}(a, b).")
+        if function in ("min", "max") and 1 < numbers < len(found):
+            raise ExpressionError(f"{function} has several plain numbers. Keep one. {DECIMAL_COMMA}")
         return tuple(found)
 
-    def bracketed(self) -> Tree:
+    def bracketed(self, closing: str = ")") -> Tree:
         tree = self.sum()
-        self.finish(")")
+        self.finish(closing)
         self.take()
         return tree
 

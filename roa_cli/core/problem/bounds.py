@@ -1,0 +1,110 @@
+"""Bounds on abs, min, max and lengths, as inequalities without them that give exactly the same set."""
+
+from math import prod
+
+from flint import fmpq
+
+from roa_cli.core.problem.syntax import ExpressionError, Operation, Tree, parts
+
+_ZERO, _ONE = fmpq(0), fmpq(1)
+
+
+def applies(tree: Tree) -> bool:
+    return any(map(_function, parts(tree)))
+
+
+def written_out(tree: Tree, limit: int) -> list[Tree]:
+    """Trees that are all positive just where this one is. Its constants must have been worked out."""
+    found, pending = [], [tree]
+    for _ in range(10 * limit):
+        tree = pending.pop()
+        if (split := _split(tree)) and (equivalent := _equivalent(*split)):
+            pending += reversed(equivalent)
+        else:
+            found.append(tree)
+        if not pending:
+            return found
+    raise ExpressionError(f"gives more inequalities than the limit of {limit}. Use fewer abs, min and max.")
+
+
+def _equivalent(factor: fmpq, call: Operation, rest: Tree) -> list[Tree]:
+    """For factor * call + rest > 0; nothing if that is no conjunction."""
+    function, first = _function(call), call.operands[0]
+    if function == "square":
+        assert isinstance(first, Operation)
+        return [_line(factor, Operation("^", (first.operands[0], _inner_exponent(call))), rest)]
+    if function == ("max" if factor < 0 else "min"):
+        return [_line(factor, each, rest) for each in call.operands]
+    if function == "abs" and factor < 0:
+        return [_line(-factor, first, rest), _line(factor, first, rest)]
+    if function == "sqrt" and factor < 0 and _never_negative(first) and not applies(rest):
+        return [rest, _line(-(factor**2), first, _squared(rest))]
+    if function in ("abs", "sqrt") and factor > 0 and isinstance(rest, fmpq):
+        if rest <= 0:
+            return [_line(factor**2, _squared(first) if function == "abs" else first, -(rest**2))]
+        return [rest] if function == "abs" or _never_negative(first) else []
+    return []
+
+
+def _split(tree: Tree) -> tuple[fmpq, Operation, Tree] | None:
+    """The tree as factor * call + rest, for the first call that is a term of it."""
+    if not isinstance(tree, Operation):
+        return None
+    if _function(tree):
+        return _ONE, tree, _ZERO
+    k = next((k for k, each in enumerate(tree.operands) if applies(each)), None)
+    if k is None or tree.operator not in ("+", "-", "*") or not (inner := _split(tree.operands[k])):
+        return None
+    (factor, call, rest), others = inner, (*tree.operands[:k], *tree.operands[k + 1 :])
+    if tree.operator == "+":
+        return factor, call, _sum(rest, *others)
+    if not all(isinstance(each, fmpq) for each in others):
+        return None
+    scale = prod((each for each in others if isinstance(each, fmpq)), start=-_ONE if tree.operator == "-" else _ONE)
+    return factor * scale, call, _line(scale, rest, _ZERO)
+
+
+def _function(tree: Tree) -> str:
+    """Which of those that can be written out the tree is a call of. `square` is an even power of a length."""
+    match tree:
+        case Operation("abs" | "min" | "max" | "sqrt"):
+            return tree.operator
+        case Operation("^", (_, fmpq() as exponent)) if exponent == fmpq(1, 2):
+            return "sqrt"
+        case Operation("^", (Operation("abs" | "sqrt" as function, (inner,)), exponent)) if _is_even(exponent):
+            return "square" if function == "abs" or _never_negative(inner) else ""
+    return ""
+
+
+def _inner_exponent(square: Operation) -> fmpq:
+    base, exponent = square.operands
+    assert isinstance(exponent, fmpq)
+    return exponent if _function(base) == "abs" else exponent / 2
+
+
+def _never_negative(tree: Tree) -> bool:
+    """Otherwise squaring would add the states at which the root does not exist."""
+    match tree:
+        case Operation("+" | "*" | "/", operands):
+            return all(map(_never_negative, {id(each): each for each in operands}.values()))
+        case Operation("^", (_, exponent)):
+            return _is_even(exponent)
+    return isinstance(tree, fmpq) and tree >= 0
+
+
+def _is_even(tree: Tree) -> bool:
+    return isinstance(tree, fmpq) and tree > 0 and (tree / 2).q == 1
+
+
+def _squared(tree: Tree) -> Tree:
+    return tree**2 if isinstance(tree, fmpq) else Operation("^", (tree, fmpq(2)))
+
+
+def _line(factor: fmpq, tree: Tree, rest: Tree) -> Tree:
+    return _sum(factor * tree if isinstance(tree, fmpq) else Operation("*", (factor, tree)), rest)
+
+
+def _sum(*trees: Tree) -> Tree:
+    number = sum((each for each in trees if isinstance(each, fmpq)), _ZERO)
+    others = [each for each in trees if not isinstance(each, fmpq)]
+    return Operation("+", (*others, number)) if others else number

@@ -1,0 +1,61 @@
+"""SymPy's expressions in the syntax of a problem file."""
+
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.printing.str import StrPrinter
+
+from roa_cli.core.problem import syntax
+from roa_cli.core.problem.document import shortened
+
+_FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sign")
+_CALLS = {getattr(sympy, name): name.lower() for name in (*_FUNCTIONS, "Abs", "Min", "Max")}
+_ARITHMETIC = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Rational)
+_COMPARISONS = (sympy.Lt, sympy.Le, sympy.Gt, sympy.Ge)
+
+
+def is_symbolic(value: Any) -> bool:
+    return isinstance(value, sympy.Basic | sympy.MatrixBase)
+
+
+def plain(value: Any, pi: str) -> str | list[Any]:
+    """Text, or a list of further values. `pi` is how to write that constant."""
+    if isinstance(value, sympy.MatrixBase | sympy.Tuple):
+        return list(value)
+    if isinstance(value, sympy.And | sympy.Interval):
+        return list(value.args if isinstance(value, sympy.And) else value.args[:2])
+    return _Printer(pi).doprint(value.as_expr() if isinstance(value, sympy.Poly) else value)
+
+
+class _Printer(StrPrinter):
+    """Prints only what is listed, so that nothing, such as the imaginary I, can pass for a name."""
+
+    printmethod = None
+
+    def __init__(self, pi: str) -> None:
+        super().__init__()
+        self.constants = {sympy.pi: pi, sympy.E: "exp(1)", sympy.oo: "inf", -sympy.oo: "-inf"}
+
+    def _print(self, expr: Any, **settings: Any) -> str:
+        if isinstance(expr, (*_ARITHMETIC, *_COMPARISONS)):
+            return super()._print(expr, **settings)
+        if isinstance(expr, sympy.Float):  # 0.1 means a tenth, as it does in a file
+            return repr(float(expr)) if expr == sympy.Float(float(expr)) else str(expr)
+        if expr in self.constants:
+            return self.constants[expr]
+        if type(expr) in _CALLS:
+            return f"{_CALLS[type(expr)]}({', '.join(map(self._print, expr.args))})"
+        if isinstance(expr, sympy.Derivative) and _is_signal(expr.expr):
+            return self._print(expr.expr) + "'" * int(expr.derivative_count)
+        if (isinstance(expr, sympy.Symbol) or _is_signal(expr)) and syntax.NAME.fullmatch(syntax.plain(expr.name)):
+            return expr.name
+        raise syntax.ExpressionError(
+            f"SymPy's {shortened(str(expr))} has no form in a problem. Use symbols with plain names, numbers, "
+            f"inequalities and {', '.join(each.__name__ for each in _CALLS)}."
+        )
+
+
+def _is_signal(expr: Any) -> bool:
+    """x(t), as `dynamicsymbols` gives."""
+    return isinstance(expr, AppliedUndef) and [str(each) for each in expr.args] == ["t"]

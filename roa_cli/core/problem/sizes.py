@@ -1,0 +1,65 @@
+"""Refusing numbers that exact arithmetic can hold, but the floating point of the search and the output cannot."""
+
+from collections.abc import Mapping
+from math import inf, log10
+
+from flint import fmpq
+
+from roa_cli.core.polynomials.exact import Exact, terms
+from roa_cli.core.problem.model import Problem, Variable
+from roa_cli.core.problem.syntax import parts
+
+LARGEST = 300  # powers of ten
+FASTEST = 150  # speeds are squared
+_FIX = "which floating point cannot hold. Check its numbers, or choose other units."
+
+
+def check_numbers(problem: Problem) -> None:
+    written, places = problem.written, problem.places
+    quotients = [part for each in problem.dynamics for part in (each.numerator, each.denominator)]
+    for key, trees, polynomials in (
+        ("dynamics", written.dynamics, quotients),
+        ("constraints", written.constraints, problem.constraints),
+        ("target", written.target, problem.target),
+        ("controller", written.given, [*problem.controller.given, *sum(problem.controller.monomials, ())]),
+    ):
+        numbers = [part for tree in trees for part in parts(tree) if isinstance(part, fmpq)]
+        numbers += [value for each in polynomials for value in each.coeffs()]
+        if (size := max(map(_exponent, numbers), default=0)) > LARGEST:
+            places[key].fail(f"holds a number near 1e{size:.0f}, {_FIX}")
+    for atom in problem.atoms:
+        if (size := max(map(_exponent, atom.argument.coeffs()))) > LARGEST:
+            atom.place.fail(f"holds a number near 1e{size:.0f}, {_FIX}")
+    if all(state.range for state in problem.states) and not problem.constraints:  # else X may be far smaller
+        check_scaled(problem, {})
+
+
+def check_scaled(problem: Problem, intervals: Mapping[int, tuple[fmpq, fmpq]]) -> None:
+    """Orders of magnitude on X, which lies in these intervals and in the other states' ranges."""
+    variables, places = problem.variables, problem.places
+    states = [Variable(each.name, intervals.get(i, each.range)) for i, each in enumerate(problem.states)]
+    named = {
+        **dict(enumerate((*states, *problem.inputs))),
+        **dict(enumerate(problem.uncertain, variables.first_uncertain)),
+    }
+    reach = {k: _exponent(abs(each.middle) + each.half_width) for k, each in named.items()}
+    widths = [_exponent(each.half_width) for each in states]
+
+    def size(polynomial: Exact) -> float:
+        sizes = (_exponent(c) + sum(k * reach.get(i, 0) for i, k in enumerate(e) if k) for e, c in terms(polynomial))
+        return max(sizes, default=-inf)
+
+    for name, value in (("volume", sum(widths)), *((f"extent in '{x.name}'", reach[i]) for i, x in enumerate(states))):
+        if abs(value) > LARGEST:
+            places["states"].fail(f"the state set's {name} is near 1e{value:.0f}, {_FIX}")
+    speeds = [size(f.numerator) - size(f.denominator) - w for f, w in zip(problem.dynamics, widths, strict=True)]
+    if FASTEST < abs(fastest := max(speeds)) < inf:
+        name = states[speeds.index(fastest)].name
+        places["dynamics"].fail(f"'{name}' crosses its range in a time near 1e{-fastest:.0f}, {_FIX}")
+    for law in problem.controller.given:
+        if size(law) > LARGEST:
+            places["controller"].fail(f"the given law reaches about 1e{size(law):.0f} on the state set, {_FIX}")
+
+
+def _exponent(value: fmpq) -> float:
+    return log10(abs(int(value.p))) - log10(int(value.q)) if value else -inf

@@ -1,0 +1,116 @@
+"""Text that is valid but probably not what was meant. It is refused or given a note, and never read differently."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+from flint import fmpq
+
+from roa_cli.core.problem.document import DECIMAL_COMMA, Node, shortened
+from roa_cli.core.problem.scope import Scope
+from roa_cli.core.problem.syntax import NAME, parse_inequalities, plain
+
+SETS = ("constraints", "target")
+ONE_AN_ITEM = "Start each inequality with a dash and a space. If it is one, end the first line with its operator."
+_COMPARISON = re.compile("[<>]=?|[≤≥⩽⩾]")
+
+
+def check_layout(keys: dict[str, Node]) -> list[str]:
+    """Commas and line ends that YAML reads in its own way. Gives the notes."""
+    notes = [note for node in _lists(keys) for note in _decimal_commas(node)]
+    states = keys["states"].value
+    names = states if isinstance(states, dict) else [str(each.value) for each in keys["states"].items()]
+    for item in (item for key in SETS for item in keys[key].items() if isinstance(item.value, str)):
+        notes += _joined_lines(item, set(map(plain, names)))
+    return notes
+
+
+def check_sets(keys: dict[str, Node], scope: Scope) -> list[str]:
+    """For sets that have been read. Gives the notes."""
+    notes: list[str] = []
+    for node in (keys[key] for key in SETS if not isinstance(keys[key].value, dict)):
+        for item in node.items():
+            if all(isinstance(scope.written(item, tree), fmpq) for tree in parse_inequalities(item.text())):
+                item.fail(f"'{shortened(item.text())}' has no state in it. Correct or remove it. {DECIMAL_COMMA}")
+        notes += _half_planes(node.items(), set(scope.positions))
+    return notes
+
+
+def _lists(keys: dict[str, Node]) -> Iterator[Node]:
+    pending, seen = list(keys.values()), set()
+    while pending:
+        node = pending.pop()
+        if isinstance(node.value, list):
+            yield node
+        elif isinstance(node.value, dict) and id(node.value) not in seen:  # aliases can repeat it very often
+            seen.add(id(node.value))
+            pending += node.value.values()
+
+
+def _decimal_commas(node: Node) -> Iterator[str]:
+    """A comma between digits, in a list in square brackets."""
+    items, kind = node.items(), node.key.rpartition(".")[2]
+    spaced = not all(item.glued for item in items[1:])
+    for left, right in pairwise(items):
+        if not (right.glued and isinstance(left.value, str) and isinstance(right.value, str)):
+            continue
+        whole = re.search(r"(?<![\w.^])(?<!\*\*)(?<![0-9][eE][-+])[0-9]+$", plain(left.value))
+        decimals = re.match(r"[0-9]+(?![0-9.])", right.value)
+        if not (whole and decimals):
+            continue
+        message = f"the comma in '{whole[0]},{decimals[0]}' ends an item. {DECIMAL_COMMA} If not, put a space after it."
+        first, second = _sides(left.value), _sides(right.value)
+        if re.search(r"[-+*/] *0$", first[-1]) or re.match("0[0-9]", right.value):
+            right.fail(message)
+        if node.key in SETS:
+            if (len(first) == 1) != (len(second) == 1):
+                right.fail(message)
+            if NAME.search(first[-1] + " " + second[0]):
+                yield right.placed(message)
+        elif spaced and kind in ("beta", "center", "radius"):
+            right.fail(message)
+        elif (kind == "beta" and len(items) == 2) or (kind == "order" and spaced):
+            yield right.placed(message)
+
+
+def _joined_lines(item: Node, states: set[str]) -> Iterator[str]:
+    """YAML joins lines without dashes, and a minus sign at the start of the second makes one chain of them."""
+    sides = _sides(item.text())
+    if any(re.fullmatch(r"-?[0-9.]+ +-[0-9.]+", side) for side in sides[1:-1]):
+        item.fail("two inequalities run together here. Put a comma between them, or each on a line with a dash.")
+    lines = [line for line in (plain(each).strip(" \"'") for each in item.lines) if line]
+    compared = [k for k, line in enumerate(lines) if _COMPARISON.search(line)] or [0]
+    for before, after in pairwise(lines[compared[0] : compared[-1] + 1]):
+        if re.match(r"[\w.)|]", before[-1]) and re.match(r"[-\w.(|]", after):
+            message = f"the line '{shortened(after)}' has no dash of its own, so it continues the one before."
+            if len(sides) > 3 or not after.startswith("-") or _named(f"{sides[0]} {sides[-1]}", states):
+                item.fail(f"{message} {ONE_AN_ITEM}")
+            yield item.placed(f"{message} {ONE_AN_ITEM}")
+
+
+def _half_planes(items: list[Node], states: set[str]) -> Iterator[str]:
+    """-1 < x, y < 1 is a box on paper."""
+    texts = [item.text() for item in items]
+    for k, (left, right) in enumerate(pairwise(items)):
+        first, second = _sides(texts[k]), _sides(texts[k + 1])
+        if left.line != right.line or max(len(first), len(second)) != 2:
+            continue
+        if any(len(sides) == 1 and sides[0] not in states for sides in (first, second)):
+            continue
+        one, other = _named(first[-1], states), _named(second[0], states)
+        outside = _named(" ".join([*first[:-1], *second[1:]]), states)
+        elsewhere = _named(" ".join(texts[:k] + texts[k + 2 :]), states) if one and other else set()
+        if one and other and not (one & other or outside) and not one | other <= elsewhere:
+            yield left.placed(
+                f"'{shortened(texts[k])}, {shortened(texts[k + 1])}' is two one-sided bounds, not a box, so the set "
+                f"runs to the edge of the state set. For a box, bound each on both sides: a < {first[-1]} < b, "
+                f"a < {second[0]} < b. If half-planes are meant, put each on a line with a dash."
+            )
+
+
+def _sides(text: str) -> list[str]:
+    return [side.strip() for side in _COMPARISON.split(plain(text))]
+
+
+def _named(text: str, names: set[str]) -> set[str]:
+    return set(NAME.findall(plain(text))) & names
