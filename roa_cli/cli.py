@@ -1,8 +1,14 @@
 """The `roa` command: its subcommands, and errors as messages with an exit status."""
 
+import errno
 import io
+import os
+import signal
 import sys
-from typing import Any
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
 
 import click
 
@@ -11,26 +17,73 @@ from roa_cli.errors import RoaError
 from roa_cli.version import VERSION
 
 INTERRUPTED = 130
+RESUME = "The same command goes on from what is finished."
+
+
+class _Terminated(KeyboardInterrupt):
+    """A signal to end, as an exception, so that workers are ended and drafts removed as after Ctrl-C."""
+
+
+@contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    def stop(number: int, _: object) -> None:
+        for each in taken:
+            signal.signal(each, signal.SIG_IGN)  # a second one must not cut the tidying short
+        raise _Terminated(number)
+
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    allowed = threading.current_thread() is threading.main_thread()
+    taken = [each for each in known if allowed and signal.getsignal(each) == signal.SIG_DFL]  # not under nohup
+    for each in taken:
+        signal.signal(each, stop)
+    try:
+        yield
+    finally:
+        for each in taken:
+            signal.signal(each, signal.SIG_DFL)
+
+
+def _exit(message: str, status: int) -> NoReturn:
+    with suppress(OSError):
+        click.echo(message, err=True)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # or Python would try again as it ends, and print that error too
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(status)
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().main(*arguments, **options)
+        except OSError as error:  # here, because --help prints before `invoke`
+            if error.filename is not None:
+                _exit(f"error: {error.filename}: cannot be used ({error.strerror}). Check its name and permissions.", 2)
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                _exit(f"error: the output cannot be written ({error.strerror}). Free some space, and run again.", 1)
+            _exit(f"error: the system refused an operation ({error}). Check the disk and where the output goes.", 1)
+
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a Greek name must not end the run on an ASCII terminal
                 stream.reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            with _ending_cleanly():
+                return super().invoke(ctx)
         except RoaError as error:
             message, status = f"error: {error}", error.exit_status
         except MemoryError:
             message, status = "error: out of memory. Lower the order; `roa check` estimates the need.", 1
+        except _Terminated as stop:
+            message, status = f"terminated. {RESUME}", 128 + stop.args[0]
         except KeyboardInterrupt:
-            message, status = "interrupted. The same command goes on from what is finished.", INTERRUPTED
-        click.echo(message, err=True)
-        sys.exit(status)
+            message, status = f"interrupted. {RESUME}", INTERRUPTED
+        _exit(message, status)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import click
 
+from roa_cli.commands.printing import print_code, print_yaml
 from roa_cli.errors import InputError, RoaError
-from roa_cli.files import refuse_overwriting, write_atomically
+from roa_cli.files import KINDS, require_replaceable, write_atomically
 
 PATH = click.Path(path_type=Path)
 SAMPLES = 200
@@ -30,7 +31,7 @@ def show(result: Path, as_json: bool, settings: bool) -> None:
     if settings:
         from roa_cli.text.settings import settings_file
 
-        click.echo(settings_file(loaded), nl=False)
+        print_yaml(settings_file(loaded))
     else:
         click.echo(json.dumps(summarise(loaded), indent=1) if as_json else summary_text(loaded))
 
@@ -72,7 +73,8 @@ def plot(
 
     loaded = load_result(result)
     output = output or result.with_name(f"{result.stem}{'' if kind == 'sets' else '_' + kind}.png")
-    refuse_overwriting(output, result)
+    if (picture := output.suffix.lower()[1:]) in KINDS:  # drawing refuses any other
+        require_replaceable(output, picture, result)
     save_figure(loaded, output, kind, states, fix, trajectories)
     click.echo(f"wrote {output}", err=True)
 
@@ -105,9 +107,8 @@ def simulate(
     from roa_cli.text import outcomes, states
 
     loaded = load_result(result)
-    for source in (result, table):
-        if output and source:
-            refuse_overwriting(output, source)
+    if output:
+        require_replaceable(output, "csv", result, table)
     names = [state.name for state in loaded.system.problem.states]
     starts = [
         *(states.parse_state(text, names) for text in given),
@@ -140,9 +141,9 @@ def export(result: Path, language: str, output: Path | None, prefix: str) -> Non
     for failure in loaded.failures:
         click.echo(f"note: {failure}", err=True)
     if output is None:
-        click.echo(code, nl=False)
+        print_code(code)
     else:
-        refuse_overwriting(output, result)
+        require_replaceable(output, language, result)
         write_atomically(output, code)
 
 
@@ -163,7 +164,6 @@ def compare(
     found = comparison.compare(old, new, tolerances)
     click.echo(comparison.comparison_text(found, tolerances))
     if junit:
-        for source in (old, new):
-            refuse_overwriting(junit, source)
+        require_replaceable(junit, "junit", old, new)
         write_atomically(junit, comparison.junit_xml(found))
     sys.exit(not all(each.passed for each in found))

@@ -1,13 +1,15 @@
 """The commands that take a problem file."""
 
 import sys
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 import click
 
+from roa_cli.commands.printing import print_notes
 from roa_cli.errors import InputError
-from roa_cli.files import write_atomically
+from roa_cli.files import require_replaceable, write_atomically
 from roa_cli.version import SOLVERS
 
 PATH = click.Path(path_type=Path)
@@ -46,10 +48,11 @@ def run(
     if scheduler is not None:
         execute = partial(cluster.run_on_cluster, solver=solver, address=scheduler)
     outcomes = {}
-    for outcome in batch.run_batch(sources, output, chosen, fresh, execute):
-        outcomes[outcome.source] = outcome
-        if outcome.exit_status or not quiet:
-            click.echo(f"[{len(outcomes)}/{len(sources)}] {outcome.source}: {outcome.message}", err=True)
+    with closing(batch.run_batch(sources, output, chosen, fresh, execute, print_notes)) as finishing:
+        for outcome in finishing:
+            outcomes[outcome.source] = outcome
+            if outcome.exit_status or not quiet:
+                click.echo(f"[{len(outcomes)}/{len(sources)}] {outcome.source}: {outcome.message}", err=True)
     click.echo(batch.batch_table([outcomes[source] for source in sources]))
     sys.exit(max(outcome.exit_status for outcome in outcomes.values()))
 
@@ -62,6 +65,7 @@ def _run_one(source: Path, output: str | None, solver: str, fresh: bool, quiet: 
     from roa_cli.text.summary import summary_text
 
     problem = load_problem(source)
+    print_notes(problem.notes)
     path = single.result_path(problem, output, several=False)
     message = f"reused {path}, which is up to date; --fresh solves again"
     if fresh or not (result := single.finished_result(problem, path, Solver(solver))):
@@ -86,7 +90,9 @@ def check(problems: tuple[Path, ...], solver: str) -> None:
     status = 0
     for k, source in enumerate(problems):
         try:
-            system = normalise(load_problem(source))
+            problem = load_problem(source)
+            print_notes(problem.notes)
+            system = normalise(problem)
             click.echo("\n" * bool(k) + describe(system, solver))
             require_memory(system, solver)
         except InputError as error:
@@ -121,9 +127,12 @@ def sdpa(problem: Path, output: Path, monomials: bool) -> None:
     from roa_cli.search.memory import require_memory
     from roa_cli.solvers.sdpa import sdpa_lines
 
-    system = normalise(load_problem(problem))
+    loaded = load_problem(problem)
+    print_notes(loaded.notes)
+    system = normalise(loaded)
     require_memory(system, "sampled")
     for name, program, measure in fixed_programs(system):
         path = output / f"{problem.stem}_{name}.dat-s"
+        require_replaceable(path, "sdpa", problem)
         write_atomically(path, "".join(sdpa_lines(program, measure, monomials)))
         click.echo(path)

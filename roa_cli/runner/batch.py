@@ -4,11 +4,15 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.problem.reader import load_problem
@@ -17,6 +21,8 @@ from roa_cli.result.storage import load_result
 from roa_cli.runner import single
 from roa_cli.solvers.choice import Solver
 from roa_cli.text.summary import Summary, summarise, table
+
+GRACE_SECONDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +45,20 @@ Executor = Callable[[list[Job]], Iterator[Outcome]]
 
 
 def run_batch(
-    sources: Sequence[Path], output: str | None, solver: Solver, fresh: bool, execute: Executor
-) -> Iterator[Outcome]:
-    """Each problem's outcome, as it becomes known."""
+    sources: Sequence[Path],
+    output: str | None,
+    solver: Solver,
+    fresh: bool,
+    execute: Executor,
+    note: Callable[[Sequence[str]], None],
+) -> Generator[Outcome, None, None]:
+    """Each problem's outcome, as it becomes known. Closing the generator ends the work."""
     jobs: list[Job] = []
     taken: dict[str, Path] = {}
     for source in sources:
         try:
             problem = load_problem(source)
+            note(problem.notes)
             path = single.result_path(problem, output, len(sources) > 1)
             if (first := taken.setdefault(path.name.casefold(), source)) != source:
                 raise InputError(f"{source}: would write {path}, as {first} does. Give it another `name`.")
@@ -72,20 +84,24 @@ def run_locally(jobs: list[Job], solver: Solver, fresh: bool, workers: int) -> I
     share = str(max(1, (os.cpu_count() or 1) // max(1, min(workers, len(jobs)))))
     environment = {"OPENBLAS_NUM_THREADS": share, "OMP_NUM_THREADS": share, **os.environ, "PYTHONIOENCODING": "utf-8"}
     children: list[subprocess.Popen[str]] = []
+    starting, stopped = threading.Lock(), threading.Event()
 
     def work(job: Job) -> Outcome:
         started, before = time.monotonic(), _stamp(job.output)
         options = [f"--output={job.output}", f"--solver={solver.name}", "--quiet", *["--fresh"] * fresh]
         command = [sys.executable, "-P", "-m", "roa_cli", "run", *options, "--", str(job.source)]
-        child = subprocess.Popen(
-            command,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            env=environment,
-            encoding="utf-8",
-            errors="replace",
-        )
-        children.append(child)
+        with starting:
+            if stopped.is_set():
+                return Outcome(job.source, 1, "not started")
+            child = subprocess.Popen(
+                command,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                env=environment,
+                encoding="utf-8",
+                errors="replace",
+            )
+            children.append(child)
         lines, seconds = child.communicate()[1].strip().splitlines() or [""], time.monotonic() - started
         if child.returncode in (0, 1) and _stamp(job.output) != before:
             return outcome_of(job, seconds)
@@ -97,9 +113,26 @@ def run_locally(jobs: list[Job], solver: Solver, fresh: bool, workers: int) -> I
     try:
         yield from (future.result() for future in as_completed([pool.submit(work, job) for job in jobs]))
     finally:
+        with starting:
+            stopped.set()
         pool.shutdown(wait=False, cancel_futures=True)
-        for child in children:
-            child.terminate()
+        _end([child for child in children if child.poll() is None])
+
+
+def _end(children: Sequence[subprocess.Popen[str]]) -> None:
+    """A child that is deep in a factorisation cannot answer at once, and is killed with its own children."""
+    for child in children:
+        child.terminate()
+    deadline = time.monotonic() + GRACE_SECONDS
+    for child in children:
+        try:
+            child.wait(max(0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            with suppress(psutil.Error):
+                for descendant in psutil.Process(child.pid).children(recursive=True):
+                    descendant.kill()
+            child.kill()
+            child.wait()
 
 
 def batch_table(outcomes: Sequence[Outcome]) -> str:
@@ -118,4 +151,4 @@ def batch_table(outcomes: Sequence[Outcome]) -> str:
 
 def _stamp(path: Path) -> tuple[int, int] | None:
     """Changes when the file is replaced, so that an earlier result is never taken for this run's."""
-    return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None
+    return (path.stat().st_ino, path.stat().st_mtime_ns) if os.path.exists(path) else None

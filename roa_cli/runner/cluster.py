@@ -1,7 +1,9 @@
 """Running a batch on a Dask cluster. A problem travels as text and its result as bytes, so no files are shared."""
 
+import logging
 import time
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from uuid import uuid4
 
 from roa_cli.core.problem.reader import parse_problem
@@ -27,6 +29,9 @@ def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outco
         from distributed import Client, as_completed
     except ImportError:
         raise InputError("--scheduler needs Dask. Run `pip install 'roa-cli[dask]'`.") from None
+    for name in ("distributed", "distributed.client"):  # they log a lost connection with its tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    lost = f"the scheduler at {address} went away. Start it again; the same command keeps the finished results."
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -36,12 +41,16 @@ def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outco
     with client:
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(f"the scheduler at {address} has no workers. Start some with `dask worker`.") from None
-        futures = {
-            client.submit(solve_text, job.problem.text, str(job.source), solver, key=f"roa-{uuid4().hex}"): job
-            for job in jobs
-        }
+            futures = {
+                client.submit(solve_text, job.problem.text, str(job.source), solver, key=f"roa-{uuid4().hex}"): job
+                for job in jobs
+            }
+        except Exception as error:  # Dask has no one error for a lost connection
+            if client.status != "running" or isinstance(error, OSError) and not isinstance(error, TimeoutError):
+                raise RoaError(lost) from None
+            if isinstance(error, TimeoutError):
+                raise InputError(f"the scheduler at {address} has no workers. Start some with `dask worker`.") from None
+            raise
         for future in as_completed(futures, loop=client.loop):
             job = futures[future]
             try:
@@ -50,5 +59,7 @@ def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outco
                 yield outcome_of(job, seconds)
             except RoaError as error:
                 yield Outcome(job.source, error.exit_status, str(error))
+            except CancelledError:
+                yield Outcome(job.source, 1, "cancelled on the cluster" if client.status == "running" else lost)
             except Exception as error:  # a worker can fail in any way, and the other problems go on
                 yield Outcome(job.source, 1, f"{type(error).__name__} on the cluster: {' '.join(str(error).split())}")

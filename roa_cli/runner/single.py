@@ -1,14 +1,14 @@
 """Solving one problem, in memory or into a file."""
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
 
-import h5py
-
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system.normal_form import normalise
 from roa_cli.errors import InputError, RoaError
+from roa_cli.files import require_replaceable
 from roa_cli.result import storage
 from roa_cli.result.checkpoints import Checkpoints
 from roa_cli.result.result import Result
@@ -47,12 +47,10 @@ def finished_result(problem: Problem, path: Path, solver: Solver) -> Result | No
 def result_path(problem: Problem, output: str | None, several: bool) -> Path:
     """`output` is a folder for several problems, and for one if it is a folder or has no suffix."""
     path = Path(output or "results")
-    if output is None or several or path.is_dir() or not path.suffix or output.endswith(("/", "\\")):
-        if path.is_file() or (several and path.suffix == ".h5"):
+    if output is None or several or os.path.isdir(path) or not path.suffix or output.endswith(("/", "\\")):
+        if os.path.isfile(path) or (several and path.suffix == ".h5"):
             raise InputError(f"{path}: a folder is needed here. Give -o DIR.")
-        path /= (re.sub(r"[^\w.+-]+", "_", problem.name).strip("._")[:100] or "problem") + ".h5"
-    if path.exists() and path.suffix not in (".h5", ".hdf5") and not h5py.is_hdf5(path):
-        raise InputError(
-            f"{path}: exists and is not a result file, so it is not replaced. Give -o a name that ends in .h5."
-        )
+        stem = re.sub(r"[^\w.+-]+", "_", problem.name).strip("._")[:100] or "problem"
+        path /= stem.encode()[:240].decode(errors="ignore") + ".h5"  # file systems count bytes
+    require_replaceable(path, "result")
     return path

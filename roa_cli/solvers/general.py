@@ -5,8 +5,10 @@ Gram matrices are read from the duals. With Gram matrices as the variables these
 """
 
 import importlib
+import re
 import time
 import warnings
+from importlib import metadata
 from typing import Any
 
 import cvxopt
@@ -23,17 +25,25 @@ from roa_cli.sos import layout
 from roa_cli.sos.coefficients import Lowering
 
 OPTIMAL_GAP, REDUCED_GAP = 1e-5, 1e-3
+OLDEST = {"qics": (1, 1, 3), "mosek": (10,)}
 OPTIONS = {"cvxopt_kktsolver": "qr"}  # PICOS's default falls back on a dense LDL, which takes 30 times as long
 
 
 def require_solver(name: str) -> None:
-    """Raise InputError unless the solver is installed and licensed."""
+    """Raise InputError unless the solver is installed, recent enough and licensed."""
+    fix = f"Run `pip install 'roa-cli[{name}]'`, or use `--solver sampled`."
+    try:
+        version = metadata.version(name)
+    except metadata.PackageNotFoundError:
+        raise InputError(f"the solver {name} is not installed. {fix}") from None
+    if tuple(map(int, re.findall(r"\d+", version))) < OLDEST.get(name, ()):
+        oldest = ".".join(map(str, OLDEST[name]))
+        raise InputError(f"the solver {name} {version} is too old; {oldest} or later is needed. {fix}")
     try:
         module = importlib.import_module(name)
-    except ImportError:
-        raise InputError(
-            f"the solver {name} is not installed. Run `pip install 'roa-cli[{name}]'`, or use `--solver sampled`."
-        ) from None
+    except ImportError as error:
+        fault = "is not installed" if error.name == name else f"is installed, but cannot be loaded ({error})"
+        raise InputError(f"the solver {name} {fault}. {fix}") from None
     if name == "mosek":
         try:
             with module.Env() as environment:
