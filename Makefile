@@ -3,6 +3,7 @@ VENV ?= .venv
 JOBS ?= 2
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+DEVELOP := $(VENV)/.develop
 SOURCES := $(shell find roa_cli -name '*.py')
 PAPER := double_integrator van_der_pol_3d
 QUICK := $(basename $(notdir $(wildcard benchmarks/baseline/quick/*.json)))
@@ -15,17 +16,17 @@ SLOW := $(basename $(notdir $(wildcard benchmarks/baseline/slow/*.json)))
 
 run: results/double_integrator.h5 results/double_integrator.png
 
-test: $(READY)
+test: $(DEVELOP)
 	$(BIN)/pytest -q
 
-lint: $(READY)
+lint: $(DEVELOP)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 paper: $(foreach name,$(PAPER),results/$(name).h5 results/$(name).png results/$(name)_times.md)
 
-bench: $(READY)
+bench: $(DEVELOP)
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/processes.py
@@ -49,6 +50,10 @@ clean:
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(DEVELOP): $(READY)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
