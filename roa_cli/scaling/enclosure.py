@@ -5,10 +5,10 @@ from dataclasses import replace
 from math import gamma, pi, prod
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
 from roa_cli.core.polynomials import shapes
-from roa_cli.core.polynomials.exact import Exact, degree, rational, rounded, terms
+from roa_cli.core.polynomials.exact import Exact, degree, normalised, rational, rounded, terms
 from roa_cli.core.problem import sizes
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system.enclosure import FAR, unenclosed_point
@@ -27,9 +27,8 @@ def choose_enclosure(problem: Problem) -> Frame:
     known = {i: (-bounds[i, -1], bounds[i, 1]) for i in plain if (i, 1) in bounds and (i, -1) in bounds}
     if any(low >= high for low, high in known.values()):
         problem.places["constraints"].fail(EMPTY)
-    for i in plain:
-        if i not in known and any(_runs_off(inequalities, i, side) for side in (1, -1)):
-            raise _unbounded(problem, i)
+    if (free := _evidently_unbounded(inequalities, [i for i in plain if i not in known])) is not None:
+        raise _unbounded(problem, free)
     if len(known) == len(plain):
         sizes.check_scaled(problem, known)
     frame = _with_intervals(frame, known)
@@ -44,8 +43,21 @@ def choose_enclosure(problem: Problem) -> Frame:
     return frame
 
 
+def _evidently_unbounded(inequalities: Sequence[Exact], states: list[int]) -> int | None:
+    """A state that X does not bound, if that needs no search. With many states, a search takes minutes."""
+    for i in states:
+        if any(_runs_off(inequalities, i, side) for side in (1, -1)):
+            return i
+    slopes = [{(k, e): c for k, g in enumerate(inequalities) for e, c in terms(g.derivative(i))} for i in states]
+    if not (keys := list(set().union(*slopes))):
+        return None
+    echelon, rank = fmpq_mat([[slope.get(key, 0) for slope in slopes] for key in keys]).rref()
+    # A column without a pivot is part of a direction along which no inequality changes.
+    return next((i for k, i in enumerate(states) if k == rank or not echelon[k, k]), None)
+
+
 def _runs_off(inequalities: Sequence[Exact], i: int, side: int) -> bool:
-    """Whether every inequality that holds this state is met far enough along it. That needs no search."""
+    """Whether every inequality that holds this state is met far enough along it."""
     for g in inequalities:
         top = int(g.degrees()[i])
         if top > 0 and not all(sum(e) == top and c * side**top > 0 for e, c in terms(g) if e[i] == top):
@@ -77,7 +89,7 @@ def _fitted(problem: Problem, frame: Frame, known: dict[int, tuple[fmpq, fmpq]])
     """Intervals round the extreme points that a search finds, widened until they are proved."""
     coordinates, single = Coordinates(problem, frame), [ball[0] for ball in frame.balls if len(ball) == 1]
     boxed = all(i in known for i in single)
-    outside = extremes.violation(coordinates.state_inequalities(), coordinates.domain, boxed)
+    outside = extremes.violation([*map(normalised, coordinates.state_inequalities())], coordinates.domain, boxed)
     points = frame.to_user(extremes.extreme_points(outside, len(problem.states), boxed))
     if not len(points):
         problem.places["constraints"].fail(EMPTY + ("" if boxed else " If it is not, give every state a range."))

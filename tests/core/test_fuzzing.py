@@ -72,6 +72,7 @@ def test_the_parser(text):
 
 @seeded
 @given(st.sampled_from(list(PLAIN)), expressions, expressions)
+@example("dynamics", "1^x", "")
 def test_expressions_in_every_place(key, one, other):
     read(TEMPLATE.format(**PLAIN | {key: f"{one} < {other}" if key == "target" else one}))
 

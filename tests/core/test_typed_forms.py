@@ -220,6 +220,21 @@ def test_plain_text_gets_none(ending):
     assert parse_problem(BOX + ending).notes == ()
 
 
+def test_a_guessed_code_page_is_named():
+    path = write("p.yaml", "")
+    path.write_bytes(("# θ\n" + BOX + DISC).encode("cp932"))
+    assert roa("check", path).stderr == ""
+    for encoding, status in (("cp932", 0), ("gbk", 2)):
+        path.write_bytes((BOX + DISC).replace("x", "θ").encode(encoding))
+        done = roa("check", path)
+        assert done.exit_code == status and "p.yaml:1: not UTF-8" in done.stderr
+
+
+def test_a_slanted_box_needs_no_ranges():
+    text = "states: [x, y]\ndynamics: {x: -x, y: -y}\nconstraints: [|x + y| < 1, |x - y| < 1]\n" + DISC
+    assert roa("check", write("p.yaml", text)).exit_code == 0
+
+
 def test_uncertain_values_horizons_and_functions():
     problem = parse_problem(
         f"{STATES}inputs: {{u: [-1, 1]}}\ndisturbances: {{w: [-0.25, 0.25]}}\nparameters: {{m: [1, 2], k: 2*m}}\n"
@@ -241,6 +256,7 @@ def test_uncertain_values_horizons_and_functions():
         "states: {x: [-1e50, 1e50]}\ndynamics: {x: -x^9}\ntarget: [x < 1e49]",
         "states: [x]\nconstraints: [x^2 < 1e100]\ndynamics: {x: -x^9}\ntarget: [x < 1e49]",
         BOX + "target: [(1e99)^4*x < 1]",
+        BOX.replace("1]", "1e99]") + "target: x < 0\nconstraints: [x^8 + y^8 < 1e99]",
         PLANT + DISC + "controller: {given: {u: (1e99)^4*x}}",
     ],
 )
@@ -249,10 +265,13 @@ def test_sizes_beyond_floating_point_are_refused(text):
     assert done.exit_code == 2 and done.stderr.startswith("error: p.yaml:") and "floating point" in done.stderr
 
 
-@pytest.mark.parametrize("constraints", ["", "x0 + x1 < 1", ", ".join(f"x{i} > 0" for i in range(40))])
+@pytest.mark.parametrize(
+    "constraints",
+    ["", "x0 + x1 < 1", f"|{'+'.join(f'x{i}' for i in range(40))}| < 1", ", ".join(f"x{i} > 0" for i in range(40))],
+)
 def test_forty_unbounded_states_are_refused_at_once(constraints):
     names, started = [f"x{i}" for i in range(40)], time.process_time()
     dynamics = ", ".join(f"{x}: -{x}" for x in names)
     text = f"states: [{', '.join(names)}]\ndynamics: {{{dynamics}}}\ntarget: x0 < 1\nconstraints: [{constraints}]"
-    assert "unbounded in 'x0'" in roa("check", write("p.yaml", text)).stderr
+    assert "unbounded in 'x" in roa("check", write("p.yaml", text)).stderr
     assert time.process_time() - started < 5

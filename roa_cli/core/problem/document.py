@@ -89,6 +89,8 @@ def parse_document(text: str, file: str) -> Node:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         if error.problem_mark and re.search(r"[:,\[] *- $", text[: error.problem_mark.index + 2][-80:]):
             raise InputError(f"{file}:{line}: {SPACED_MINUS}") from None
+        if error.problem_mark and text.startswith("```", error.problem_mark.index):
+            raise InputError(f"{file}:{line}: the backticks of a Markdown block are no YAML. Remove them.") from None
         start = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
         if error.problem == "mapping values are not allowed here":
             start = " (the fault may be on the line before)"

@@ -17,7 +17,8 @@ from roa_cli.core.problem.from_python import problem_text
 from roa_cli.core.problem.model import Problem, Quotient, Variable, Variables, Written
 from roa_cli.core.problem.scope import MAX_ATOMS, NOT_AFFINE, Phases, ReadAgain, Scope
 from roa_cli.core.problem.syntax import NAME, Operation, Tree, plain
-from roa_cli.core.problem.text import read_text
+from roa_cli.core.problem.text import read_with_doubt
+from roa_cli.errors import InputError
 
 SYSTEM_KEYS = ("states", "inputs", "u_bar", "disturbances", "parameters", "define", "time", "dynamics")
 QUESTION_KEYS = ("constraints", "goal", "target", "horizon")
@@ -29,7 +30,12 @@ MAX_VARIABLES = 40
 
 def load_problem(path: str | Path) -> Problem:
     """Read a problem file. Raises InputError."""
-    return parse_problem(read_text(Path(path)), str(path))
+    text, doubt = read_with_doubt(Path(path))
+    try:
+        problem = parse_problem(text, str(path))
+    except InputError as error:
+        raise InputError(f"{error} The cause may be {doubt}" if doubt else str(error)) from None
+    return replace(problem, notes=(doubt, *problem.notes)) if doubt else problem
 
 
 def parse_problem(text: str | Mapping[Any, Any], file: str = "problem.yaml") -> Problem:

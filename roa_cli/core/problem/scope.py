@@ -215,7 +215,7 @@ class Scope:
 
     def _power(self, base: Quotient, power: Quotient) -> Quotient:
         if (exponent := constant_of(power)) is None:
-            return self.atom("exp", self.arithmetic.multiply(power, functions.call(self, "log", [base])))
+            return functions.call(self, "exp", [self.arithmetic.multiply(power, functions.call(self, "log", [base]))])
         if exponent.q != 1 and constant_of(base) is None:
             return self.atom("power", base, exponent)
         return self.arithmetic.power(self._reciprocal(base) if exponent < 0 else base, abs(exponent))

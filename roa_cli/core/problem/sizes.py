@@ -28,7 +28,7 @@ def check_numbers(problem: Problem) -> None:
         if (size := max(map(_exponent, numbers), default=0)) > LARGEST:
             places[key].fail(f"holds a number near 1e{size:.0f}, {_FIX}")
     for atom in problem.atoms:
-        if (size := max(map(_exponent, atom.argument.coeffs()))) > LARGEST:
+        if (size := max(map(_exponent, atom.argument.coeffs()), default=0)) > LARGEST:
             atom.place.fail(f"holds a number near 1e{size:.0f}, {_FIX}")
     if all(state.range for state in problem.states) and not problem.constraints:  # else X may be far smaller
         check_scaled(problem, {})
@@ -56,9 +56,9 @@ def check_scaled(problem: Problem, intervals: Mapping[int, tuple[fmpq, fmpq]]) -
     if FASTEST < abs(fastest := max(speeds)) < inf:
         name = states[speeds.index(fastest)].name
         places["dynamics"].fail(f"'{name}' crosses its range in a time near 1e{-fastest:.0f}, {_FIX}")
-    for law in problem.controller.given:
-        if size(law) > LARGEST:
-            places["controller"].fail(f"the given law reaches about 1e{size(law):.0f} on the state set, {_FIX}")
+    for key, polynomials in (("constraints", problem.constraints), ("controller", problem.controller.given)):
+        if (largest := max(map(size, polynomials), default=0)) > LARGEST:
+            places[key].fail(f"a term reaches about 1e{largest:.0f} within the states' ranges, {_FIX}")
 
 
 def _exponent(value: fmpq) -> float:

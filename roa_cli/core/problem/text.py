@@ -1,6 +1,7 @@
 """A file's bytes as text, whichever editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from roa_cli.errors import InputError
@@ -16,6 +17,11 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
 
 
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:
+    return read_with_doubt(path, limit)[0]
+
+
+def read_with_doubt(path: Path, limit: int = MAX_BYTES) -> tuple[str, str]:
+    """The text, and a note if a code page had to be guessed for more than its comments."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -27,9 +33,13 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
         raise InputError(f"{path}: larger than the limit of {limit // 1024} KiB. Shorten or split it.")
     for encoding in _encodings(data):
         try:
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+            text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
         except UnicodeDecodeError:
             continue
+        if encoding != "cp1252" or not (found := re.search(r"(?m)^[^#\n]*?([^\0-\x7f]+)", text)):
+            return text, ""
+        line = text.count("\n", 0, found.start()) + 1
+        return text, f"{path}:{line}: not UTF-8, so read as Windows-1252: '{found[1][:20]}'. Save the file as UTF-8."
     raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.")
 
 
