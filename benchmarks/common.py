@@ -15,7 +15,7 @@ from roa_cli.core.proof.program import Measure, Program
 from roa_cli.core.proof.solution import Solution
 from roa_cli.core.system.controller import Controller
 from roa_cli.core.system.normal_form import System, normalise
-from roa_cli.result.relaxation import Relaxation
+from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.search.controllers import ControllerSearch
 from roa_cli.search.outer import OuterSearch
 from roa_cli.search.workbench import Workbench

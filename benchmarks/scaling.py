@@ -8,7 +8,7 @@ from flint import fmpq
 from threadpoolctl import threadpool_limits
 
 from roa_cli import parse_problem
-from roa_cli.core.system.normal_form import normalise
+from roa_cli.scaling.frames import normalise
 from roa_cli.result import sets
 from roa_cli.simulation import sampling
 from roa_cli.simulation.quadrature import lebesgue

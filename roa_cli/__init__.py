@@ -11,10 +11,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from roa_cli.core.problem.model import Problem
     from roa_cli.core.problem.reader import load_problem, parse_problem
+    from roa_cli.core.record.verification import verify
     from roa_cli.errors import InputError, RoaError
-    from roa_cli.result.result import Result
-    from roa_cli.result.storage import load_result, save_result
-    from roa_cli.result.verification import verify
+    from roa_cli.result.result import Result, load_result, save_result
     from roa_cli.runner.single import solve
 
 __all__ = [
@@ -29,7 +28,7 @@ __all__ = [
     "solve",
     "verify",
 ]
-_MODULES = ("errors", "core.problem.reader", "result.storage", "result.verification", "runner.single")
+_MODULES = ("errors", "core.problem.reader", "core.record.verification", "result.result", "runner.single")
 
 
 def __getattr__(name: str) -> object:

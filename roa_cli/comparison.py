@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from roa_cli.core.problem.text import read_text
 from roa_cli.errors import InputError
-from roa_cli.result.storage import load_result
+from roa_cli.result.result import load_result
 from roa_cli.text.summary import Summary, summarise
 
 BETTER_IF_LARGER = {"state": None, "target": None, "inner": True, "outer": False}

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from roa_cli import parse_problem, solve
 from roa_cli.cli import main
-from roa_cli.core.system.normal_form import normalise
+from roa_cli.scaling.frames import normalise
 
 ROOT = Path(__file__).parents[1]
 PLANT = """\
@@ -60,7 +60,7 @@ def system_of(text):
 
 @cache
 def solved(text, solver="sampled"):
-    return solve(parse_problem(text), solver)
+    return solve(parse_problem(text), solver, jobs=2)
 
 
 def roa(*arguments):

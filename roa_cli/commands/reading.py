@@ -22,7 +22,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 @click.option("--settings", is_flag=True, help="Print the problem file with the chosen settings in it.")
 def show(result: Path, as_json: bool, settings: bool) -> None:
     """Print a result's volumes, relaxations and controller."""
-    from roa_cli.result.storage import load_result
+    from roa_cli.result.result import load_result
     from roa_cli.text.summary import summarise, summary_text
 
     if as_json and settings:
@@ -40,7 +40,7 @@ def show(result: Path, as_json: bool, settings: bool) -> None:
 @result_argument
 def verify(result: Path) -> None:
     """Redo every proof from the result file alone."""
-    from roa_cli.result import verification
+    from roa_cli.core.record import verification
 
     checks = verification.verify(result)
     for each in checks:
@@ -48,7 +48,14 @@ def verify(result: Path) -> None:
         click.echo(f"{each.subject}: {'FAILED: ' + '; '.join(each.faults) if each.faults else verdict}")
     if failed := [each for each in checks if each.faults]:
         raise RoaError(f"{result} is not verified. {failed[0].subject}: {failed[0].faults[0]}. Run the problem again.")
+    sides = {each.side for each in checks if each.claimed}
+    if not sides & {"inner", "outer"}:
+        click.echo("Nothing in this file is false, but it holds no proved set. `roa show` says why.")
+        return
     click.echo("The sets and the controller in this file are proved. Its volumes are estimates, and are not checked.")
+    for side, trivial in (("inner", "only the target, if there is one"), ("outer", "all of the state set")):
+        if side not in sides:
+            click.echo(f"It holds no proved {side} set, so that is {trivial}.")
 
 
 @click.command()
@@ -69,7 +76,7 @@ def plot(
 ) -> None:
     """Draw the sets, the controller, or volume against order."""
     from roa_cli.plots.figure import save_figure
-    from roa_cli.result.storage import load_result
+    from roa_cli.result.result import load_result
 
     loaded = load_result(result)
     output = output or result.with_name(f"{result.stem}{'' if kind == 'sets' else '_' + kind}.png")
@@ -101,7 +108,9 @@ def simulate(
     as_json: bool,
 ) -> None:
     """Simulate the closed loop, and test the sets against it."""
-    from roa_cli.result.storage import load_result
+    import numpy as np
+
+    from roa_cli.result.result import load_result
     from roa_cli.simulation.sampling import state_sample
     from roa_cli.simulation.trajectories import ClosedLoop
     from roa_cli.text import outcomes, states
@@ -109,15 +118,14 @@ def simulate(
     loaded = load_result(result)
     if output:
         require_replaceable(output, "csv", result, table)
-    names = [state.name for state in loaded.system.problem.states]
+    names = [state.name for state in loaded.system.problem.own_states]
     starts = [
         *(states.parse_state(text, names) for text in given),
         *(states.read_states(table, names) if table else ()),
     ]
     count = samples or (0 if starts else SAMPLES)
-    sampled = loaded.system.frame.to_user(state_sample(loaded.system, 2 * count + 64).points[:count])
-    loop = ClosedLoop(loaded)
-    trajectories = [loop.follow(start, horizon) for start in (*starts, *sampled)]
+    sampled = loaded.system.frame.to_user(state_sample(loaded.plant, 2 * count + 64).points[:count])[:, : len(names)]
+    trajectories = ClosedLoop(loaded).follow(np.array([*starts, *sampled]), horizon)
     data = outcomes.outcomes_data(loaded, trajectories, len(sampled))
     click.echo(json.dumps(data, indent=1) if as_json else outcomes.outcomes_text(names, data))
     if output:
@@ -133,8 +141,9 @@ def simulate(
 @click.option("--prefix", default="roa", show_default=True, help="What the C functions' names start with.")
 def export(result: Path, language: str, output: Path | None, prefix: str) -> None:
     """Write the controller and both sets as stand-alone code."""
-    from roa_cli.export.code import c_code, python_code
-    from roa_cli.result.storage import load_result
+    from roa_cli.export.c import c_code
+    from roa_cli.export.python import python_code
+    from roa_cli.result.result import load_result
 
     loaded = load_result(result)
     code = python_code(loaded) if language == "python" else c_code(loaded, prefix)

@@ -1,7 +1,7 @@
 """The commands that take a problem file."""
 
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -22,7 +22,7 @@ solver_option = click.option(
 @click.argument("problems", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", metavar="R.h5|DIR", help="The result file, or a folder.  [default: results/NAME.h5]")
 @solver_option
-@click.option("--jobs", type=click.IntRange(min=1), default=1, show_default=True, help="Problems to solve at once.")
+@click.option("--jobs", type=click.IntRange(min=1), help="Workers for one problem, or problems to solve at once.")
 @click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster.")
 @click.option("--fresh", is_flag=True, help="Solve again what an earlier run has finished.")
 @click.option("--quiet", is_flag=True, help="Print no progress.")
@@ -30,7 +30,7 @@ def run(
     problems: tuple[Path, ...],
     output: str | None,
     solver: str,
-    jobs: int,
+    jobs: int | None,
     scheduler: str | None,
     fresh: bool,
     quiet: bool,
@@ -42,9 +42,9 @@ def run(
     chosen, sources = Solver(solver), list(dict.fromkeys(problems))
     if scheduler is None:
         chosen.require()
-    if len(sources) == 1 and scheduler is None:
-        sys.exit(_run_one(sources[0], output, solver, fresh, quiet))
-    execute: batch.Executor = partial(batch.run_locally, solver=chosen, fresh=fresh, workers=jobs)
+    if len(sources) == 1:
+        sys.exit(_run_one(sources[0], output, solver, fresh, quiet, jobs, scheduler))
+    execute: batch.Executor = partial(batch.run_locally, solver=chosen, fresh=fresh, workers=jobs or 1)
     if scheduler is not None:
         execute = partial(cluster.run_on_cluster, solver=solver, address=scheduler)
     outcomes = {}
@@ -57,9 +57,11 @@ def run(
     sys.exit(max(outcome.exit_status for outcome in outcomes.values()))
 
 
-def _run_one(source: Path, output: str | None, solver: str, fresh: bool, quiet: bool) -> int:
+def _run_one(
+    source: Path, output: str | None, solver: str, fresh: bool, quiet: bool, jobs: int | None, scheduler: str | None
+) -> int:
     from roa_cli.core.problem.reader import load_problem
-    from roa_cli.runner import single
+    from roa_cli.runner import cluster, single
     from roa_cli.runner.progress import shown_progress
     from roa_cli.solvers.choice import Solver
     from roa_cli.text.summary import summary_text
@@ -69,8 +71,10 @@ def _run_one(source: Path, output: str | None, solver: str, fresh: bool, quiet: 
     path = single.result_path(problem, output, several=False)
     message = f"reused {path}, which is up to date; --fresh solves again"
     if fresh or not (result := single.finished_result(problem, path, Solver(solver))):
-        with shown_progress(quiet) as progress:
-            result, message = single.solve_to_file(problem, path, Solver(solver), progress, fresh), f"wrote {path}"
+        with cluster.connected(scheduler) if scheduler else nullcontext() as client, shown_progress(quiet) as progress:
+            executor = cluster.OnCluster(client) if client else None
+            result = single.solve_to_file(problem, path, Solver(solver), progress, fresh, jobs, executor)
+        message = f"wrote {path}"
     click.echo(summary_text(result))
     for line in [message] * (not quiet) + [f"error: {failure}" for failure in result.failures]:
         click.echo(line, err=True)
@@ -83,7 +87,7 @@ def _run_one(source: Path, output: str | None, solver: str, fresh: bool, quiet: 
 def check(problems: tuple[Path, ...], solver: str) -> None:
     """Validate problems; print them as understood, with their sizes."""
     from roa_cli.core.problem.reader import load_problem
-    from roa_cli.core.system.normal_form import normalise
+    from roa_cli.scaling.frames import normalise
     from roa_cli.search.memory import require_memory
     from roa_cli.text.description import describe
 
@@ -122,8 +126,8 @@ def init(file: Path) -> None:
 def sdpa(problem: Path, output: Path, monomials: bool) -> None:
     """Write a problem's relaxations in SDPA format, for other solvers."""
     from roa_cli.core.problem.reader import load_problem
-    from roa_cli.core.system.normal_form import normalise
     from roa_cli.runner.programs import fixed_programs
+    from roa_cli.scaling.frames import normalise
     from roa_cli.search.memory import require_memory
     from roa_cli.solvers.sdpa import sdpa_lines
 

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator
 from roa_cli.errors import InputError
 from roa_cli.plots.regions import label_axes, outline
 from roa_cli.plots.view import EDGES, LABELS, View
-from roa_cli.result import sets
+from roa_cli.result.atlas import Cells
 from roa_cli.result.result import Result
-from roa_cli.simulation import sampling
+from roa_cli.result.volumes import strata
 
 
 def draw_controller(figure: Figure, view: View) -> None:
@@ -19,7 +19,9 @@ def draw_controller(figure: Figure, view: View) -> None:
         raise InputError("this system has no inputs, so there is no controller to draw. Use `--kind sets`.")
     ticks, x = view.grid(300)
     margins = view.margins(x)
-    values = np.where(margins["state"][:, None] > 0, result.controller(x), np.nan)
+    values = np.where(
+        margins["state"][:, None] > 0, result.controller(x[:, : len(result.system.problem.own_states)]), np.nan
+    )
     columns = min(len(inputs), 3)
     rows = -(-len(inputs) // columns)
     figure.set_size_inches(5.2 * columns, 4.6 * rows)
@@ -45,17 +47,23 @@ def draw_controller(figure: Figure, view: View) -> None:
 def draw_volumes(figure: Figure, result: Result) -> None:
     """The running intersection of the outer sets and the running union of the inner ones."""
     figure.set_figheight(3.8)
-    system, axes = result.system, figure.add_subplot()
-    sample = sampling.state_sample(system, 2**16)
-    z, beyond = system.domain.lift(sample.points), ~system.in_target(sample.points)
+    axes, samples = (
+        figure.add_subplot(),
+        list(strata(result.system, [cell.chart for cell, _, _ in result.links], 2**16)),
+    )
     for stage in ("outer", "inner"):
-        relaxations = [each for each in result.stage(stage) if each.proved]
-        orders, volumes = sorted({each.order for each in relaxations}), []
+        relaxations = [each for each in result.relaxations if each.proved and each.claim.side == stage]
+        orders, volumes = sorted({each.order for each in relaxations} - {0}), []
         for order in orders:
-            negative = sets.any_negative(sets.proved_levels(each for each in relaxations if each.order <= order), z)
-            volumes.append(
-                result.volumes["target"].value + sample.volume(beyond & (negative == (stage == "inner"))).value
+            cells = Cells(
+                result.system, (c for each in relaxations if each.order <= order for c in each.cells), stage == "inner"
             )
+            volumes.append(result.volumes["target"].value)
+            for sample, own in samples:
+                chosen = (
+                    own & ~result.atlas.in_target(sample.points) & (cells.contain(sample.points) == (stage == "inner"))
+                )
+                volumes[-1] += sample.volume(chosen).value
         axes.plot(orders, volumes, marker="v" if stage == "outer" else "^", color=EDGES[stage], label=LABELS[stage])
     if "closed_loop" in result.volumes:
         axes.axhline(

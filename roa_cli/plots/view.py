@@ -9,8 +9,8 @@ import numpy as np
 from roa_cli.arrays import Floats
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.errors import InputError
+from roa_cli.result.atlas import Table
 from roa_cli.result.result import Result
-from roa_cli.search.linear import target_middle
 from roa_cli.simulation import sampling
 from roa_cli.simulation.trajectories import ClosedLoop
 from roa_cli.text import states
@@ -33,14 +33,14 @@ class View:
 
     @property
     def title(self) -> str:
-        everything = enumerate(self.result.system.problem.states)
+        everything = enumerate(self.result.system.problem.own_states)
         held = ", ".join(f"{state.name} = {self.anchor[i]:.4g}" for i, state in everything if i not in self.axes)
         return f"{self.result.name}  ({held})" if held else self.result.name
 
     def grid(self, count: int, zoom: bool = False) -> tuple[list[Floats], Floats]:
         """Ticks along each axis that reach just past X, or past the target, and the states at all their crossings."""
         system = self.result.system
-        corners = system.target_extremes if zoom else np.outer([-1, 1], np.ones(len(self.anchor)))
+        corners = self.result.plant.target_extremes if zoom else np.outer([-1, 1], np.ones(len(self.anchor)))
         low, high = corners.min(axis=0), corners.max(axis=0)
         spare = (high - low) * 1.5 / count
         low, high = system.frame.to_user(low - spare), system.frame.to_user(high + spare)
@@ -51,41 +51,49 @@ class View:
 
     def margins(self, x: Floats) -> dict[str, Floats]:
         """On a grid, about the distance in cells to each set's edge, positive inside, so that edges come out smooth."""
-        system = self.result.system
-        y = system.frame.to_unit(x)
-        z, shape = system.domain.lift(y), (round(len(x) ** (1 / len(self.axes))),) * len(self.axes)
+        system, atlas = self.result.system, self.result.atlas
+        y, shape = system.frame.to_unit(x), (round(len(x) ** (1 / len(self.axes))),) * len(self.axes)
 
         def distance(values: Floats) -> Floats:
             slopes = np.reshape(np.gradient(values.reshape(shape)), (len(shape), -1))
-            return np.clip(values / (np.linalg.norm(slopes, axis=0) + 1e-100), -FAR, FAR)
+            return np.clip(np.nan_to_num(values / (np.linalg.norm(slopes, axis=0) + 1e-100)), -FAR, FAR)
 
-        def least(levels: Iterable[Series]) -> Floats:
+        def least(levels: Iterable[Series], z: Floats) -> Floats:
             return reduce(np.minimum, (distance(level(z)) for level in levels), np.full(len(z), FAR))
 
-        inside = [distance(1 - np.abs(y[:, i])) for i in {*self.axes, *system.domain.bounded}]
-        state = reduce(np.minimum, inside, least(map(Series.of, system.state_set.generators)))
-        target = least(map(Series.of, system.target))
-        inner = np.maximum(target, -least(self.result.levels["inner"]))
-        found = {"state": state, "outer": least(self.result.levels["outer"]), "inner": inner, "target": target}
+        def depth(tables: Iterable[Table]) -> Floats:
+            """Within the union of their cells."""
+            found = np.full(len(y), -FAR)
+            for table in tables:
+                z = table.system.variables_at(y)
+                walls = least(table.walls, z) if table.system.chart.ellipsoid else FAR
+                found = np.maximum(found, np.minimum(walls, -least(table.levels, z)))
+            return found
+
+        z, inside = system.domain.lift(y), [distance(1 - np.abs(y[:, i])) for i in {*self.axes, *system.domain.bounded}]
+        state = reduce(np.minimum, inside, least(map(Series.of, system.state_set.generators), z))
+        target = least(map(Series.of, system.target), z) if system.problem.goal == "reach" else np.full(len(y), -FAR)
+        inner = np.maximum(target, depth(atlas.inner.tables))
+        found = {"state": state, "outer": -depth(atlas.outer.tables), "inner": inner, "target": target}
         return {name: np.minimum(values, state) for name, values in found.items()}
 
     def trajectories(self, count: int) -> list[Floats]:
         """From states of the inner set in this slice that are far from each other and from the target."""
-        result, system = self.result, self.result.system
-        if not count or result.feedback is None:
+        result, frame, own = self.result, self.result.system.frame, len(self.result.system.problem.own_states)
+        if not count or result.home is None:
             return []
         x = np.tile(self.anchor, (4096, 1))
-        spread = system.frame.to_user(sampling.state_sample(system, 4096).points)
-        x[:, self.axes] = np.resize(spread[:, self.axes], (4096, len(self.axes)))
-        x = x[result.in_inner(x) & ~system.in_target(system.frame.to_unit(x))]
-        y, loop, paths = system.frame.to_unit(x), ClosedLoop(result), []
-        distances = np.linalg.norm(y - target_middle(system), axis=1)
+        x[:, self.axes] = np.resize(
+            frame.to_user(sampling.state_sample(result.plant, 4096).points)[:, self.axes], (4096, len(self.axes))
+        )
+        x = x[result.in_inner(x[:, :own]) & ~result.plant.in_target(frame.to_unit(x))]
+        y, chosen = frame.to_unit(x), []
+        distances = np.linalg.norm(y - frame.to_unit(self.anchor), axis=1)
         for _ in range(min(count, len(x))):
-            path = loop.follow(x[np.argmax(distances)]).states
-            paths.append(self._wrapped(path)[:, self.axes])
-            for point in system.frame.to_unit(path[:: len(path) // 10 + 1]):
-                distances = np.minimum(distances, np.linalg.norm(y - point, axis=1))
-        return paths
+            chosen.append(int(np.argmax(distances)))
+            distances = np.minimum(distances, np.linalg.norm(y - y[chosen[-1]], axis=1))
+        paths = ClosedLoop(result).follow(x[chosen, :own]) if chosen else []
+        return [self._wrapped(each.states)[:, self.axes] for each in paths]
 
     def _wrapped(self, path: Floats) -> Floats:
         """Angles in [-pi, pi], with a gap in the line where one wraps round."""
@@ -97,9 +105,10 @@ class View:
 
 def choose_view(result: Result, shown: str | None, fixed: Sequence[str], most: int) -> View:
     """By default all the states if there are at most `most`, else the first two, through the target."""
-    names = [state.name for state in result.system.problem.states]
+    names = [state.name for state in result.system.problem.own_states]
     axes = list(range(len(names) if len(names) <= most else 2))
-    anchor, held = result.system.frame.to_user(target_middle(result.system)), []
+    anchor, held = result.system.frame.to_user(result.plant.target_middle), []
+    anchor[len(names) :] = 0  # the clock
     for text in (item for group in fixed for item in group.split(",")):
         name, _, value = text.partition("=")
         held.append(states.state_index(name, names, f"--fix {text}"))

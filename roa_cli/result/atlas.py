@@ -73,7 +73,9 @@ class Cells:
             own = system.in_chart(chart)
             self.columns.append([k for k, cell in enumerate(self.cells) if cell.chart == chart])
             walls = tuple(padded(g, -1, chart) for g in own.state_set.generators) if walled else ()
-            self.tables.append(Table(own, walls, tuple(padded(self.cells[k].level, 1, chart) for k in self.columns[-1])))
+            self.tables.append(
+                Table(own, walls, tuple(padded(self.cells[k].level, 1, chart) for k in self.columns[-1]))
+            )
 
     def levels(self, y: Floats) -> Floats:
         """One column a cell, in their order."""
@@ -83,18 +85,22 @@ class Cells:
         return result
 
     def contain(self, y: Floats, below: float = 0.0) -> Booleans:
-        return (self.levels(y) < below).any(axis=1)
+        return self.levels(y).min(axis=1, initial=np.inf) < below
 
 
 class Atlas:
     """A result's sets and its controller, at unit coordinates. The first law is the home law."""
 
-    def __init__(self, system: System, inner: Sequence[tuple[Cell, Law]], outer: Sequence[Cell], home: tuple[Chart, Law]) -> None:
+    def __init__(
+        self, system: System, inner: Sequence[tuple[Cell, Law]], outer: Sequence[Cell], home: tuple[Chart, Law]
+    ) -> None:
         self.system, chart = system, system.chart
         self.inner, self.outer = Cells(system, (cell for cell, _ in inner), True), Cells(system, outer, False)
         one = Series.of(system.domain.ring.constant(1))
         conditions = (*system.state_set.generators, *system.target)
-        self.target = Table(system, tuple(padded(g, -1, chart) for g in conditions), (one.scaled(-1 if system.target else 1),))
+        self.target = Table(
+            system, tuple(padded(g, -1, chart) for g in conditions), (one.scaled(-1 if system.target else 1),)
+        )
         self.limits = Table(system, (), (one, *(padded(g, 1, chart) for g in system.state_cover.generators)))
         numbers, used = dict[object, int](), []
         self.laws: list[tuple[System, Law]] = []

@@ -37,7 +37,11 @@ class Result(Record):
     def links(self) -> list[tuple[Cell, Link | InnerSet, float]]:
         """Each inner cell in the order of the chain, with its claim and its discount."""
         claims = ((each, each.claim) for each in self.relaxations if isinstance(each.claim, Link | InnerSet))
-        return [(cell, claim, float(beta)) for each, claim in claims for cell, beta in zip(each.cells, each.betas, strict=False)]
+        return [
+            (cell, claim, float(beta))
+            for each, claim in claims
+            for cell, beta in zip(each.cells, each.betas, strict=False)
+        ]
 
     @cached_property
     def atlas(self) -> Atlas:

@@ -27,7 +27,9 @@ def strata(system: System, charts: Sequence[Chart], count: int) -> Iterator[tupl
     whole = sampling.state_sample(plant, count)
     shapes = {chart.ellipsoid: chart for chart in charts if chart.ellipsoid}
     samples = [(sampling.ellipsoid_sample(plant, shape, count // 2), chart) for shape, chart in shapes.items()]
-    samples = [pair for pair in samples if pair[0].cell * len(pair[0].points) < SMALL_CHART * whole.cell * len(whole.points)]
+    samples = [
+        pair for pair in samples if pair[0].cell * len(pair[0].points) < SMALL_CHART * whole.cell * len(whole.points)
+    ]
     smaller: list[System] = []
     for sample, chart in [*sorted(samples, key=lambda pair: pair[0].cell * len(pair[0].points)), (whole, system.chart)]:
         own = np.ones(len(sample.points), bool)
@@ -52,7 +54,9 @@ def measure_volumes(result: Result) -> dict[str, Volume]:
         outer = beyond & ~atlas.outer.contain(sample.points)
         for name, chosen in (("inner", inner), ("outer", outer)):
             part, whole[name] = sample.volume(chosen), whole[name] and chosen.sum() == beyond.sum()
-            volumes[name] = Volume(min(volumes[name].value + part.value, state.value), hypot(volumes[name].error, part.error))
+            volumes[name] = Volume(
+                min(volumes[name].value + part.value, state.value), hypot(volumes[name].error, part.error)
+            )
         gaps.append(sample.points[outer & ~inner][:SIMULATED])
         weights.append(np.full(len(gaps[-1]), (outer & ~inner).sum() * sample.cell / max(len(gaps[-1]), 1)))
     volumes |= {name: state for name in whole if whole[name]}
@@ -81,7 +85,9 @@ def _outcomes(result: Result, starts: Floats, nature: Floats) -> tuple[Booleans,
     rows, y, closest = np.arange(len(starts)), starts, np.full(len(starts), np.inf)
     for _ in range(1 if for_ever else ROUNDS):
         if len(rows):
-            run = ensemble.follow(result.plant, atlas.inputs, y, STEPS, nature=lambda *_: nature, arrived=atlas.inner.contain)
+            run = ensemble.follow(
+                result.plant, atlas.inputs, y, STEPS, nature=lambda *_: nature, arrived=atlas.inner.contain
+            )
             settled = run.staying & (run.resting | (np.abs(run.closest - closest) < 1e-3 * closest) & (run.lengths > 1))
             won[rows], lost[rows] = (~run.left, run.left) if for_ever else (run.reached, run.left | settled)
             going = run.staying & ~settled

@@ -17,7 +17,7 @@ import psutil
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.problem.reader import load_problem
 from roa_cli.errors import InputError
-from roa_cli.result.storage import load_result
+from roa_cli.result.result import load_result
 from roa_cli.runner import single
 from roa_cli.solvers.choice import Solver
 from roa_cli.text.summary import Summary, summarise, table
@@ -88,7 +88,13 @@ def run_locally(jobs: list[Job], solver: Solver, fresh: bool, workers: int) -> I
 
     def work(job: Job) -> Outcome:
         started, before = time.monotonic(), _stamp(job.output)
-        options = [f"--output={job.output}", f"--solver={solver.name}", "--quiet", *["--fresh"] * fresh]
+        options = [
+            f"--output={job.output}",
+            f"--solver={solver.name}",
+            f"--jobs={share}",
+            "--quiet",
+            *["--fresh"] * fresh,
+        ]
         command = [sys.executable, "-P", "-m", "roa_cli", "run", *options, "--", str(job.source)]
         with starting:
             if stopped.is_set():

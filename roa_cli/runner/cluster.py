@@ -2,36 +2,40 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 from uuid import uuid4
 
 from roa_cli.core.problem.reader import parse_problem
+from roa_cli.core.record.storage import to_bytes
 from roa_cli.errors import InputError, RoaError
 from roa_cli.files import write_atomically
-from roa_cli.result.storage import to_bytes
 from roa_cli.runner.batch import Job, Outcome, outcome_of
 from roa_cli.runner.single import solve
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 120
+LOST = "the scheduler at {} went away. Start it again; the same command keeps what is finished."
 
 
 def solve_text(text: str, file: str, solver: str) -> tuple[bytes, float]:
     """What a worker runs."""
     started = time.monotonic()
-    return to_bytes(solve(parse_problem(text, file), solver)), time.monotonic() - started
+    return to_bytes(solve(parse_problem(text, file), solver, jobs=1)), time.monotonic() - started
 
 
-def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outcome]:
-    """Dask gives a lost worker's problem to another."""
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A client of a scheduler that has workers."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Run `pip install 'roa-cli[dask]'`.") from None
     for name in ("distributed", "distributed.client"):  # they log a lost connection with its tracebacks
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    lost = f"the scheduler at {address} went away. Start it again; the same command keeps the finished results."
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -40,17 +44,33 @@ def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outco
         ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-            futures = {
-                client.submit(solve_text, job.problem.text, str(job.source), solver, key=f"roa-{uuid4().hex}"): job
-                for job in jobs
-            }
-        except Exception as error:  # Dask has no one error for a lost connection
-            if client.status != "running" or isinstance(error, OSError) and not isinstance(error, TimeoutError):
-                raise RoaError(lost) from None
-            if isinstance(error, TimeoutError):
+            try:
+                client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            except TimeoutError:
                 raise InputError(f"the scheduler at {address} has no workers. Start some with `dask worker`.") from None
+            yield client
+        except Exception as error:  # Dask has no one error for a lost connection
+            if client.status != "running" or isinstance(error, OSError | CancelledError):
+                raise RoaError(LOST.format(address)) from None
             raise
+
+
+@dataclass(frozen=True)
+class OnCluster:
+    """Takes the steps of one problem's search."""
+
+    client: Any
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self.client.submit(function, *arguments, key=f"roa-{uuid4().hex}")
+
+
+def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outcome]:
+    """Dask gives a lost worker's problem to another."""
+    with connected(address) as client:
+        from distributed import as_completed
+
+        futures = {OnCluster(client).submit(solve_text, job.problem.text, str(job.source), solver): job for job in jobs}
         for future in as_completed(futures, loop=client.loop):
             job = futures[future]
             try:
@@ -60,6 +80,8 @@ def run_on_cluster(jobs: list[Job], solver: str, address: str) -> Iterator[Outco
             except RoaError as error:
                 yield Outcome(job.source, error.exit_status, str(error))
             except CancelledError:
-                yield Outcome(job.source, 1, "cancelled on the cluster" if client.status == "running" else lost)
+                yield Outcome(
+                    job.source, 1, "cancelled on the cluster" if client.status == "running" else LOST.format(address)
+                )
             except Exception as error:  # a worker can fail in any way, and the other problems go on
                 yield Outcome(job.source, 1, f"{type(error).__name__} on the cluster: {' '.join(str(error).split())}")

@@ -1,41 +1,49 @@
 """The outer and inner programs that a problem's settings fix, for other solvers to take."""
 
+from collections import Counter
 from collections.abc import Iterator
-from itertools import product
 
+from roa_cli.core.claims.claim import Claim
 from roa_cli.core.proof.program import Measure, Program
-from roa_cli.core.system.controller import Controller
+from roa_cli.core.record.relaxation import Relaxation
+from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.errors import RoaError
-from roa_cli.result.relaxation import Relaxation
+from roa_cli.search import fixed
 from roa_cli.search.controllers import ControllerSearch
-from roa_cli.search.outer import OuterSearch
+from roa_cli.search.extraction import law_of
+from roa_cli.search.traps import find_traps
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation.quadrature import lebesgue
 
 
 def fixed_programs(system: System) -> Iterator[tuple[str, Program, Measure]]:
-    """Each with a name and its objective's measure. The inner ones need the controller, which is computed here."""
-    problem, bench = system.problem, Workbench(system)
+    """Each with a name and its objective's measure. One that differs only in what its name leaves out gets a number."""
+    bench, seen = Workbench(system), Counter[str]()
+    for claim in _fixed_claims(bench):
+        order = Relaxation(claim).order
+        name = f"{claim.stage}_order{order}" + f"_beta{float(claim.discounts[0]):g}" * (claim.stage == "outer")
+        seen[name] += 1
+        yield name + f"_{seen[name]}" * (seen[name] > 1), bench.program(claim), lebesgue(system, 2 * order)
+
+
+def _fixed_claims(bench: Workbench) -> Iterator[Claim]:
+    """The inner ones need the controller, which is computed here."""
+    system, problem, law = bench.system, bench.system.problem, Law()
     if not (problem.outer.orders and problem.outer.betas):
         problem.places["outer"].fail(
             "give `order` and `beta`, which fix the programs. `roa show --settings` prints them."
         )
-    outer = OuterSearch(bench)
-    for order, beta in product(problem.outer.orders, problem.outer.betas):
-        program = Relaxation("outer", order, (beta,), outer.traps).program(system, Controller())
-        yield f"outer_order{order}_beta{float(beta):g}", program, lebesgue(system, 2 * order)
+    traps = find_traps(bench) if problem.outer.traps else []
+    yield from fixed.outer_claims(system, tuple(cell for each in traps for cell in each.cells))
     if not (problem.inner.orders and problem.inner.betas):
         return
-    controller = Controller()
-    if system.gains:
-        if not (search := ControllerSearch(bench, outer)).fixed:
+    if problem.inputs:
+        if not (search := ControllerSearch(bench)).fixed:
             problem.places["controller"].fail(
                 "give `order`, `degree` and `beta`, or `given`, which fix the inner programs."
             )
-        if not (law := search.finalists(0)[0]).proved:
-            raise RoaError(f"the controller failed: {law.note}. Try a lower order.")
-        controller = law.as_controller()
-    for order in problem.inner.orders:
-        program = Relaxation("inner", order, problem.inner.betas).program(system, controller)
-        yield f"inner_order{order}", program, lebesgue(system, 2 * order)
+        if not (found := search.best()).proved:
+            raise RoaError(f"the controller failed: {found.note}. Try a lower order.")
+        law = law_of(found)
+    yield from fixed.inner_claims(system, law)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from roa_cli.result.relaxation import Relaxation
+from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.search.workbench import Progress
 from roa_cli.text.summary import progress_line
 

@@ -6,29 +6,43 @@ from contextlib import suppress
 from pathlib import Path
 
 from roa_cli.core.problem.model import Problem
-from roa_cli.core.system.normal_form import normalise
+from roa_cli.core.record import storage
 from roa_cli.errors import InputError, RoaError
 from roa_cli.files import require_replaceable
-from roa_cli.result import storage
 from roa_cli.result.checkpoints import Checkpoints
-from roa_cli.result.result import Result
+from roa_cli.result.result import Result, load_result, save_result
+from roa_cli.scaling.frames import normalise
 from roa_cli.search.pipeline import run_stages
 from roa_cli.search.workbench import Progress, Workbench, versions
+from roa_cli.search.workers import Executor, Workers
 from roa_cli.solvers.choice import Solver
 
 
-def solve(problem: Problem, solver: str = "sampled") -> Result:
-    """Run all the stages. Raises InputError for an unusable problem or solver; a failed stage is in `failures`."""
-    return run_stages(Workbench(normalise(problem), Solver(solver)))
+def solve(problem: Problem, solver: str = "sampled", jobs: int | None = None) -> Result:
+    """Run all the stages; a search uses `jobs` processes, by default one a core. The answer is the same for any number.
+
+    Raises InputError for an unusable problem or solver; a failed stage is in `failures`.
+    """
+    bench = Workbench(normalise(problem), Solver(solver))
+    return run_stages(bench, Workers(bench, jobs))
 
 
-def solve_to_file(problem: Problem, path: Path, solver: Solver, progress: Progress, fresh: bool = False) -> Result:
-    """Saves each relaxation as it is finished, and reuses those of an interrupted run unless `fresh`."""
+def solve_to_file(
+    problem: Problem,
+    path: Path,
+    solver: Solver,
+    progress: Progress,
+    fresh: bool,
+    jobs: int | None,
+    executor: Executor | None,
+) -> Result:
+    """Saves each step as it is finished, and reuses those of an interrupted run unless `fresh`."""
     system, checkpoints = normalise(problem), Checkpoints(path)
     if fresh:
         checkpoints.clear()
-    result = run_stages(Workbench(system, solver, progress, checkpoints))
-    storage.save_result(result, path)
+    bench = Workbench(system, solver, progress, checkpoints)
+    result = run_stages(bench, Workers(bench, jobs, executor))
+    save_result(result, path)
     checkpoints.clear()
     return result
 
@@ -37,10 +51,8 @@ def finished_result(problem: Problem, path: Path, solver: Solver) -> Result | No
     """The result in the file, if it is whole and this code and solver made it from this problem."""
     with suppress(RoaError), storage.opened(path) as file:
         wanted = versions(solver) | {"problem": problem.text, "name": problem.name, "failures": ""}
-        if all(file.attrs[key] == value for key, value in wanted.items()) and file.attrs["digest"] == storage.digest(
-            file
-        ):
-            return storage.read_result(file, str(path))
+        if all(file.attrs[key] == value for key, value in wanted.items()):
+            return load_result(path)
     return None
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from typing import Any
+
 import numpy as np
 from flint import fmpq
 from numpy.polynomial import chebyshev
@@ -102,7 +104,7 @@ def _short(bound: fmpq, unit: fmpq, direction: int) -> fmpq:
 
 
 def _error(atom: Atom, low: float, high: float, most: int) -> float:
-    def function(s: Floats) -> Floats:
+    def function(s: Any) -> Any:
         return evaluated(atom, (low + high) / 2 + (high - low) / 2 * s)
 
     return float(

@@ -54,11 +54,19 @@ class Attempt:
             guess = discounts.local() if self.method is Method.LOCAL else discounts.fitted()
             if guess is None or (self.method is not Method.LOCAL and guess.share < HOPELESS * probe.weights.sum()):
                 return []
-            claim, measure = replace(claim, beta=guess.beta * rate, discount=discounts.floored(guess)), probe.near(guess.v)
+            claim, measure = (
+                replace(claim, beta=guess.beta * rate, discount=discounts.floored(guess)),
+                probe.near(guess.v),
+            )
         program = bench.program(claim, group)
         relaxation = bench.attempt(claim, program, measure, TOLERANCE)
         import os
-        if os.environ.get("DBG"): print(f"      wanted {probe.weights.sum():.2f} hoped {self.method is Method.CONSTANT or guess.share:.2f} got {probe.share(relaxation.cells[0].level) if relaxation.proved else relaxation.note[:150]} rests {len(claim.earlier)} beta {float(claim.beta/rate):.1g} it {relaxation.solution.iterations} {relaxation.solution.status} b{relaxation.solution.build_seconds:.1f} s{relaxation.solution.solve_seconds:.1f} p{relaxation.proof_seconds:.1f} est {bench.seconds(program):.1f}", flush=True)
+
+        if os.environ.get("DBG"):
+            print(
+                f"      wanted {probe.weights.sum():.2f} hoped {self.method is Method.CONSTANT or guess.share:.2f} got {probe.share(relaxation.cells[0].level) if relaxation.proved else relaxation.note[:150]} rests {len(claim.earlier)} beta {float(claim.beta / rate):.1g} it {relaxation.solution.iterations} {relaxation.solution.status} b{relaxation.solution.build_seconds:.1f} s{relaxation.solution.solve_seconds:.1f} p{relaxation.proof_seconds:.1f} est {bench.seconds(program):.1f}",
+                flush=True,
+            )
         useful = relaxation.proved and probe.share(relaxation.cells[0].level) > HOPELESS * probe.weights.sum()
         found = [relaxation, *(mirrors.images(bench, relaxation, program, self.known) if useful else ())]
         for each in found:  # the certificates hold all that is still needed

@@ -1,165 +1,134 @@
-"""The controller stage: the one that the settings fix, or the finalists among many candidates."""
+"""One law for all of X: the one that the settings fix, or the best by simulation among many candidates."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Floats
-from roa_cli.core.polynomials.exact import degree
+from roa_cli.core.claims.input_range import InputRange
+from roa_cli.core.claims.outer import OuterBound
+from roa_cli.core.polynomials.exact import degree, rounded
 from roa_cli.core.proof.program import Measure
-from roa_cli.core.system.controller import Controller, clipped
-from roa_cli.core.system.frame import Coordinates
-from roa_cli.result.relaxation import Relaxation
-from roa_cli.search import extraction, improvement, linear
-from roa_cli.search.outer import OuterSearch
+from roa_cli.core.record.relaxation import Origin, Relaxation
+from roa_cli.core.system.law import Law
+from roa_cli.scaling import charts
+from roa_cli.search import extraction, fixed, improvement, laws
 from roa_cli.search.workbench import Workbench
-from roa_cli.simulation import ensemble, quadrature, sampling
+from roa_cli.simulation import ensemble, quadrature
 
-INPUT_COSTS = (0.1, 1.0, 0.02, 10.0)
-STARTS = 1000
-NEAR_EQUAL = 0.005  # the share of its score that a controller pays for each degree
-FINALISTS = 3
+BUDGETS = {"quick": 2.0, "normal": 15.0, "thorough": 100.0}  # estimated seconds
+DISCOUNTS = (1.0, 0.5, 2.0)  # of the dynamics' rate
+NEAR_EQUAL = 0.01  # the share of its score that a law pays for each degree, which makes it harder to certify
 
 
 class ControllerSearch:
-    def __init__(self, bench: Workbench, outer: OuterSearch) -> None:
-        self.bench, self.system, self.outer = bench, bench.system, outer
+    def __init__(self, bench: Workbench) -> None:
+        self.bench, self.system = bench, bench.system
         self.settings = settings = bench.system.problem.controller
-        coordinates = Coordinates(self.system.problem, self.system.frame)
-        listed = [degree(coordinates(term)) for terms in settings.monomials for term in terms]
+        listed = [degree(self.system.box(term)) for terms in settings.monomials for term in terms]
         self.degree = max(listed) if listed and settings.degree is None else settings.degree
         exact = settings.method == "exact"
         self.fixed = bool(settings.given or settings.order and settings.beta and (exact or self.degree is not None))
         self.extraction_only = any((settings.order, settings.beta, settings.method, settings.l1, settings.monomials))
         self.ranked: list[tuple[float, Relaxation]] = []
-        self._tried: set[tuple[int, fmpq]] = set()
 
-    def finalists(self, budget: float) -> list[Relaxation]:
-        """The best by simulation, and with it the plain ones, which are easier to certify."""
-        settings = self.settings
+    def best(self) -> Relaxation:
+        settings, system = self.settings, self.system
         if settings.given:
-            return [extraction.clipped_relaxation(clipped(self.system, settings.given).laws, "given")]
+            highest = max(degree(band.polynomial) for mode in system.given_modes for band in mode.given)
+            claim = InputRange(chart=system.chart, law=Law(saturate=True, given=True))
+            return Relaxation(claim, proved=True, origin=Origin("given", highest))
         if self.fixed:
             assert settings.order and settings.beta
             law_degree = settings.order if self.degree is None else self.degree
-            return [self._extract(self._source(settings.order, settings.beta), law_degree, bool(settings.saturate))]
+            return self._extract(self._source(settings.order, settings.beta), law_degree, bool(settings.saturate))
         self.bench.progress.working("controller, simulating candidates")
-        deadline, starts = self.bench.work + budget, self._starts()
+        budget, starts = BUDGETS[system.problem.effort], laws.starts(self.bench.plant)
+        deadline = self.bench.work + budget
         for candidate in self._candidates(starts):
             self._rank(candidate, starts)
             if self.bench.work > deadline - budget / 2 and self.ranked[0][0] > 0:
                 break
         if not self.extraction_only:
             self._improve(starts, deadline)
-        best = [each for _, each in self.ranked if each.proved] or [each for _, each in self.ranked]
-        simplest = min(best, key=lambda each: each.settings["degree"])
-        plain = [each for each in best if each.settings["method"] in ("LQR", "pursuit")][:1]
-        return list(dict.fromkeys([best[0], *plain, simplest, *best[1:]]))[:FINALISTS]
-
-    def _starts(self) -> Floats:
-        """States of the outer set, and some near the target so that even a weak controller gets a score."""
-        system = self.system
-        y = sampling.state_sample(system, 2**14).points
-        near = linear.cloud(
-            system, linear.target_middle(system), np.ptp(system.target_extremes, axis=0) / 2, STARTS // 8
-        )
-        starts = np.r_[y[self.outer.contains(y)][:STARTS], near]
-        return starts[~system.in_target(starts)] if (~system.in_target(starts)).any() else y[:STARTS]
+        return next((each for _, each in self.ranked if each.proved), self.ranked[0][1])
 
     def _rank(self, candidate: Relaxation, starts: Floats) -> None:
-        score = improvement.score(self.bench, candidate.as_controller(), starts) if candidate.proved else 0.0
-        self.ranked.append((score * (1 - NEAR_EQUAL * candidate.settings["degree"]), candidate))
+        law = extraction.law_of(candidate)
+        score = improvement.score(self.bench, self.system, law, starts) if candidate.proved else 0.0
+        self.ranked.append((score * (1 - NEAR_EQUAL * law.degree), candidate))
         self.ranked.sort(key=lambda pair: -pair[0])
 
     def _degrees(self) -> list[int]:
-        return [self.degree] if self.degree is not None else [1, 2, 3] if self.system.domain.variables <= 6 else [1]
+        return [self.degree] if self.degree is not None else [1, 2, 3] if self.system.domain.variables <= 3 else [1]
 
     def _candidates(self, starts: Floats) -> Iterator[Relaxation]:
-        settings, saturate = self.settings, self.settings.saturate is not False
-        if not self.extraction_only and not self.ranked and self.degree != 0:
-            for law in filter(None, (linear.lqr(self.system, cost) for cost in INPUT_COSTS)):
-                yield self._admissible(law, "LQR", starts)
-            for law in () if linear.trim(self.system) and self.ranked else linear.pursuits(self.system, starts):
-                if law.degree <= (self.degree or law.degree):
-                    yield self._admissible(law, "pursuit", starts)
-        for source in self._sources():
+        settings, system = self.settings, self.system
+        for each in () if self.extraction_only else laws.simple_laws(system):
+            if (law := each.law(system)) and (self.degree is None or law.degree <= self.degree):
+                yield self._admissible(law, each.method, starts)
+        for source in () if system.problem.discrete or system.problem.goal == "stay" else self._sources():
             for law_degree in self._degrees():
-                yield self._extract(source, law_degree, saturate)
-                if not self.extraction_only:
-                    yield from self._from_outer_set(source, law_degree, starts)
-            if settings.saturate is None and settings.method != "exact" and self.system.domain.variables <= 3:
-                yield self._extract(source, self._degrees()[-1], False)
-        if not self.ranked:  # every outer relaxation failed
-            yield extraction.clipped_relaxation([extraction.zero(self.system)] * len(self.system.gains), "constant")
+                yield self._extract(source, law_degree, settings.saturate is not False)
+        if not self.ranked:
+            yield extraction.clipped_relaxation(
+                system, [extraction.zero(system)] * len(system.problem.inputs), "constant"
+            )
 
     def _sources(self) -> Iterator[Relaxation]:
-        """The outer relaxations to extract from. Moderate orders give the better controllers."""
-        settings, solved = self.settings, list(self.outer.solved)
-        usual = min((order for order, _ in solved), key=lambda order: abs(order - 4))
-        if settings.method == "exact":
-            usual = max(usual, self.degree or 0)
-        betas = [settings.beta] if settings.beta else [self.outer.beta(self.outer.step + k) for k in (0, -2, 2)]
-        wanted = list(product([settings.order or usual], betas))
-        if not self.extraction_only:
-            wanted = sorted(solved, key=lambda pair: abs(pair[0] - 4))
-        for order, beta in wanted:
-            if (order, beta) not in self._tried:
-                self._tried.add((order, beta))
-                if (source := self._source(order, beta)).moments:
-                    yield source
+        """The outer relaxations to extract from. Moderate orders give the better laws."""
+        settings, rate = self.settings, float(self.system.frame.rate)
+        order = settings.order or max(
+            min(fixed.usual_order(self.system), 4), (self.degree or 0) * (settings.method == "exact")
+        )
+        for beta in [settings.beta] if settings.beta else [rounded(k * rate, 2) for k in DISCOUNTS]:
+            if (source := self._source(order, beta)).moments:
+                yield source
 
     def _source(self, order: int, beta: fmpq) -> Relaxation:
-        return self.outer.solved.get((order, beta)) or self.bench.relax(
-            Relaxation("outer", order, (beta,)), Controller()
-        )
+        """With the uncertain values at their middles."""
+        chart = charts.with_values(self.system, self.system.chart, np.zeros(self.bench.plant.uncertain))
+        return self.bench.relax(OuterBound(chart=chart, order=order, beta=beta))
 
     def _extract(self, source: Relaxation, law_degree: int, saturate: bool) -> Relaxation:
+        system, method = self.system, self.settings.method or "projected"
         if not source.moments:
-            found = replace(source, stage="controller", known={}, settings={"saturate": saturate, "degree": law_degree})
-            return replace(found, note=f"its outer relaxation failed: {source.note}")
-        if self.settings.method == "exact":
-            laws = extraction.densities(self.system, source.moments, min(law_degree, source.order))
-            found = extraction.clipped_relaxation(laws, "exact")
+            found = Relaxation(
+                InputRange(chart=system.chart, law=Law(saturate=saturate)), source.solver, source.solution
+            )
+            found.note = f"its outer relaxation failed: {source.note}"
+        elif method == "exact":
+            law_degree = min(law_degree, source.order)
+            found = extraction.clipped_relaxation(
+                system, extraction.densities(system, source.moments, law_degree), method
+            )
         else:
-            laws = extraction.densities(self.system, source.moments, source.order)
-            measure = quadrature.lebesgue(self.system, 2 * max(law_degree, source.order))
-            wanted = np.column_stack([law(measure.points) for law in laws])
-            found = extraction.project(self.bench, wanted, measure, law_degree, saturate, "projected")
-        return replace(found, order=source.order, betas=source.betas, moments=source.moments)
+            measure = quadrature.lebesgue(system, 2 * max(law_degree, source.order))
+            wanted = np.column_stack(
+                [u(measure.points) for u in extraction.densities(system, source.moments, source.order)]
+            )
+            found = extraction.project(self.bench, wanted, measure, law_degree, saturate, method)
+        return replace(found, origin=Origin(method, law_degree, source.order, source.betas), moments=source.moments)
 
-    def _from_outer_set(self, source: Relaxation, law_degree: int, starts: Floats) -> Iterator[Relaxation]:
-        """The density, and steering up the gradient of v, each fitted on the outer set alone."""
-        system, z = self.system, self.system.domain.lift(starts)
-        idle = ensemble.velocity(system, z, np.zeros((len(z), 0)))
-        pushes = (ensemble.velocity(system, z, np.tile(unit, (len(z), 1))) - idle for unit in np.eye(len(system.gains)))
-        slopes = np.column_stack([linear.derivative(system, source.levels[0], starts, push) for push in pushes])
-        density = Controller(extraction.densities(system, source.moments, source.order))(z)
-        uphill = np.tanh(slopes / (np.median(np.abs(slopes), axis=0) + 1e-12) * 3)
-        for wanted, method in ((density, "density on the outer set"), (uphill, "gradient of v")):
-            found = self._fitted(wanted, z, law_degree, method)
-            yield replace(found, order=source.order, betas=source.betas, moments=source.moments)
-
-    def _fitted(self, wanted: Floats, z: Floats, law_degree: int, method: str) -> Relaxation:
-        saturate = self.settings.saturate is not False
-        boost = 2 if saturate else 1  # a least-squares fit flattens the switching that clipping could keep
-        return extraction.project(self.bench, boost * wanted, Measure(z, np.ones(len(z))), law_degree, saturate, method)
-
-    def _admissible(self, controller: Controller, method: str, starts: Floats) -> Relaxation:
+    def _admissible(self, law: Law, method: str, starts: Floats) -> Relaxation:
         if self.settings.saturate is not False:
-            return extraction.clipped_relaxation(controller.laws, method)
-        z = self.system.domain.lift(starts)
-        return self._fitted(controller(z), z, self._degrees()[-1], method)
+            return extraction.clipped_relaxation(self.system, law.polynomials, method)
+        wanted = ensemble.policy_of(self.system, law)(starts, np.arange(len(starts)))
+        measure = Measure(self.system.domain.lift(starts), np.ones(len(starts)))
+        return extraction.project(self.bench, wanted, measure, self._degrees()[-1], False, method)
 
     def _improve(self, starts: Floats, deadline: float) -> None:
         self.bench.progress.working("controller, improving the best")
         degrees = sorted({self._degrees()[0], self._degrees()[-1]})
         for k, law_degree in enumerate(degrees):
-            fitting = [each for _, each in self.ranked if each.proved and each.settings["degree"] <= law_degree]
-            if fitting:
+            fitting = [each for _, each in self.ranked if each.proved and extraction.law_of(each).degree <= law_degree]
+            if fitting and (origin := fitting[0].origin):
                 budget = (deadline - self.bench.work) / (2 * (len(degrees) - k) - 1)
-                better = improvement.improve(self.bench, fitting[0].as_controller(), law_degree, starts, budget)
-                method = fitting[0].settings["method"].removesuffix(", improved") + ", improved"
-                self._rank(self._admissible(better, method, starts), starts)
+                better = improvement.improve(
+                    self.bench, self.system, extraction.law_of(fitting[0]), law_degree, starts, budget
+                )
+                self._rank(
+                    self._admissible(better, origin.method.removesuffix(", improved") + ", improved", starts), starts
+                )

@@ -24,7 +24,9 @@ BACK_OFF = (1.0, 0.3, 0.1, 0.02)
 LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way
 MOST_RISE = 5.0  # times the slowest way's rate: how far below 0 a discount may be where it need not be positive
 SIZE_PENALTY = fmpq(1, 10**4)
-import os; EXTRA = int(os.environ.get("EXTRA", 0))
+import os
+
+EXTRA = int(os.environ.get("EXTRA", 0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,17 +10,17 @@ from flint import fmpq
 from scipy.linalg import lstsq, qr
 
 from roa_cli.arrays import Floats
+from roa_cli.core.claims.input_range import InputRange, require_range
 from roa_cli.core.polynomials.chebyshev import Series, Stack, positions, products
 from roa_cli.core.polynomials.exact import Exact, combination, degree
 from roa_cli.core.proof.checker import residual_bound
-from roa_cli.core.proof.program import Fit, Measure
+from roa_cli.core.proof.program import Fit, Measure, Program
 from roa_cli.core.proof.solution import Solution, Status
-from roa_cli.core.system.controller import Controller, law_exponents
-from roa_cli.core.system.frame import Coordinates
+from roa_cli.core.record.relaxation import Origin, Relaxation
+from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
-from roa_cli.result.relaxation import Relaxation
+from roa_cli.search.symmetries import law_exponents
 from roa_cli.search.workbench import Workbench, prove
-from roa_cli.stages.bounds import projection_program
 from roa_cli.text import monomials
 
 RANK_CUTOFF = 1e-9  # of the moment matrix's largest eigenvalue; solvers give the moments no better
@@ -30,7 +30,7 @@ NEGLIGIBLE_WEIGHT = 1e-7
 def densities(system: System, moments: dict[str, Series], law_degree: int) -> tuple[Series, ...]:
     """Step 1: for each input, the least-norm solution of M(mu) u = sigma - sigma_hat."""
     laws, mu = [], moments["mu"]
-    for j in range(len(system.gains)):
+    for j in range(len(system.problem.inputs)):
         basis = law_exponents(system, j, law_degree)
         rows, exponents, weights = products(np.repeat(basis, len(basis), axis=0), np.tile(basis, (len(basis), 1)))
         matrix = np.bincount(rows, weights * _moments(mu, exponents)).reshape(len(basis), len(basis))
@@ -39,10 +39,22 @@ def densities(system: System, moments: dict[str, Series], law_degree: int) -> tu
     return tuple(laws)
 
 
-def clipped_relaxation(laws: Sequence[Series], method: str) -> Relaxation:
+def clipped_relaxation(system: System, laws: Sequence[Series], method: str) -> Relaxation:
     """Clipping needs no proof."""
-    settings = {"method": method, "saturate": True, "degree": Controller(tuple(laws)).degree}
-    return Relaxation("controller", 0, known=_named(laws), settings=settings, proved=True)
+    law = Law(tuple(laws), saturate=True)
+    return Relaxation(InputRange(chart=system.chart, law=law), proved=True, origin=Origin(method, law.degree))
+
+
+def law_of(relaxation: Relaxation) -> Law:
+    assert isinstance(relaxation.claim, InputRange)
+    return relaxation.claim.law
+
+
+def projection_program(system: System, span: Sequence[Exact], offset: fmpq, fit: Fit) -> Program:
+    """The paper's SOS program for one input, u = offset + a combination of the span."""
+    program = Program(system.domain, fit=fit)
+    require_range(program, system, program.polynomial("u", max(map(degree, span)), span) + offset, "u")
+    return program
 
 
 def project(
@@ -63,13 +75,12 @@ def project(
             weights = solutions[-1].weights.get("u", np.zeros(len(span)))
             law = combination(_cleaned(weights), span)
         laws.append(Series.of(law + offset))
-    relaxation = clipped_relaxation(laws, method)
-    relaxation.settings.update(saturate=saturate, degree=law_degree)
+    relaxation = replace(clipped_relaxation(system, laws, method), origin=Origin(method, law_degree))
     if saturate:
         relaxation.solution.solve_seconds = time.perf_counter() - started
     else:
         relaxation.solver, relaxation.solution = bench.solver.name_for(fitting=True), _joined(solutions)
-        _prove_range(system, relaxation)
+        _prove_range(system, relaxation, laws)
     return relaxation
 
 
@@ -81,10 +92,6 @@ def zero(system: System) -> Series:
     return Series.of(system.domain.ring.constant(0))
 
 
-def _named(laws: Sequence[Series]) -> dict[str, Series]:
-    return {f"u_{j}": law for j, law in enumerate(laws)}
-
-
 def _span(system: System, j: int, law_degree: int) -> tuple[list[Exact], fmpq]:
     """Polynomials and an offset. Sparsity is asked of the user's terms in the user's units, where 0 has an offset."""
     settings, own = system.problem.controller, system.problem.inputs[j]
@@ -92,7 +99,7 @@ def _span(system: System, j: int, law_degree: int) -> tuple[list[Exact], fmpq]:
         basis = law_exponents(system, j, law_degree)
         return [Series(row[None], np.ones(1)).exact() for row in basis] or [system.domain.ring.constant(1)], fmpq(0)
     if settings.monomials:
-        terms = [*map(Coordinates(system.problem, system.frame), settings.monomials[j])]
+        terms = [*map(system.box, settings.monomials[j])]
     else:
         terms = monomials.readable_terms(system, law_degree)
     terms = [term for term in terms if not term.is_zero() and degree(term) <= law_degree] or [
@@ -132,18 +139,22 @@ def _joined(solutions: Sequence[Solution]) -> Solution:
     return Solution(status, squares=squares, message="".join(each.message for each in solutions), **sums)
 
 
-def _prove_range(system: System, relaxation: Relaxation) -> None:
+def _prove_range(system: System, relaxation: Relaxation, laws: list[Series]) -> None:
     """If 1 -+ u >= -e, then u / (1 + e) is in range, and the scaled squares prove it."""
-    program, squares = relaxation.program(system, Controller()), relaxation.solution.squares
-    prove(relaxation, program)
+
+    def proved() -> Program:
+        relaxation.claim = InputRange(chart=system.chart, law=Law(tuple(laws)))
+        prove(relaxation, program := relaxation.claim.program(system))
+        return program
+
+    program, squares = proved(), relaxation.solution.squares
     if relaxation.proved or len(squares) != len(program.inequalities):
         return
-    for j, law in enumerate(relaxation.as_controller().laws):
+    for j, law in enumerate(laws):
         own = (2 * j, 2 * j + 1)
         excess = max(-float(residual_bound(program.inequalities[k], system.domain, {}, squares[k])) for k in own)
         shrink = 1 / (1 + 1.01 * max(excess, 0) + 1e-9)
-        relaxation.known[f"u_{j}"] = law.scaled(shrink)
+        laws[j] = law.scaled(shrink)
         for k in own:
             squares[k] = [replace(square, factor=square.factor * shrink**0.5) for square in squares[k]]
-    relaxation.note = ""
-    prove(relaxation, relaxation.program(system, Controller()))
+    proved()

@@ -55,16 +55,23 @@ class SampleFit:
     `rows` takes v's to its value, then to its slope along each option, then to what each remainder adds to that slope.
     """
 
-    def __init__(self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], least_discount: float) -> None:
+    def __init__(
+        self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], least_discount: float
+    ) -> None:
         self.system, self.probe, self.least_discount, domain = system, probe, least_discount, system.domain
         self.bases = [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
         grams = ((values := basis.values(probe.z)).T @ values / len(values) for basis in self.bases)
         self.triangles = [cholesky(gram + 1e-13 * np.trace(gram) * np.eye(len(gram))) for gram in grams]
         self.slowest = np.quantile(_speeds(probe.options)[probe.region], 0.01) + 1e-12
         self.fall, self.options, self.seconds = min(MARGIN, FALL / probe.long_path), len(probe.options), 0.0
-        self.denominator, self.added = Series.of(system.denominator), np.zeros(0, bool)  # if not, an added state is an exit
+        self.denominator, self.added = (
+            Series.of(system.denominator),
+            np.zeros(0, bool),
+        )  # if not, an added state is an exit
         fields = () if system.problem.discrete else max((mode.remainders for mode in system.modes), key=len)
-        self.pushes = [push for push in map(Stack, fields) if np.abs(push(probe.z[:200])).max() > self.fall * self.slowest / 3]
+        self.pushes = [
+            push for push in map(Stack, fields) if np.abs(push(probe.z[:200])).max() > self.fall * self.slowest / 3
+        ]
         self.rows, self.discount, self.least, self.void = self._rows(probe.y, probe.options)
         self.split = self.rows.shape[2]
 
@@ -81,7 +88,9 @@ class SampleFit:
                 self._add_violated(*self._series(unknowns))
             level = np.r_[np.where(region, pull, -within * probe.barred), -within * ~self.added]
             lie = np.r_[np.where(region, within, elsewhere) * probe.free, elsewhere * self.added]
-            weights = _Penalties(np.pad(region, (0, len(self.added))), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge)
+            weights = _Penalties(
+                np.pad(region, (0, len(self.added))), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge
+            )
             unknowns = self._descend(unknowns, weights)
         images = self._images(unknowns)[:, : len(region)]
         v, rising = images[0], self._slopes(images)[0] > self.fall + np.maximum(images[0] * images[-1], 0)
@@ -104,10 +113,17 @@ class SampleFit:
             options = [step * (own == 0)[:, None] for step, own in zip(options, void, strict=True)]
         rows += [linear.change(system, basis.values, y, velocity) / pace[:, None] for velocity in options]
         for push in (each(z) * ROUGHNESS / divisor[:, None] for each in self.pushes):
-            rows.append(sum((basis.values(z, i) * part[:, None] for i, part in enumerate(push.T) if part.any()), 0 * rows[0]))
+            rows.append(
+                sum((basis.values(z, i) * part[:, None] for i, part in enumerate(push.T) if part.any()), 0 * rows[0])
+            )
         self.seconds += len(rows) * rows[0].size * (rows[0].shape[1] + 600) / FLOPS_PER_SECOND
         discount = self._orthonormal(1, self.bases[1].values(z) / divisor[:, None])
-        return np.array([self._orthonormal(0, each) for each in rows]), discount, self.least_discount / pace + self.fall, void
+        return (
+            np.array([self._orthonormal(0, each) for each in rows]),
+            discount,
+            self.least_discount / pace + self.fall,
+            void,
+        )
 
     def _add_violated(self, v: Series, discount: Series) -> None:
         """Polynomials misbehave between samples, so take on the states where this pair is worst, and worse ones near them."""
@@ -133,7 +149,10 @@ class SampleFit:
         z, pace = system.variables_at(y), np.maximum(_speeds(options), self.slowest)
         rate, slopes = discount(z) / self.denominator(z), [linear.change(system, v, y, each) for each in options]
         if system.problem.discrete:
-            slopes = [np.where(plant_of(system).in_state_set(y + step), slope, -np.inf) for step, slope in zip(options, slopes, strict=True)]
+            slopes = [
+                np.where(plant_of(system).in_state_set(y + step), slope, -np.inf)
+                for step, slope in zip(options, slopes, strict=True)
+            ]
         self.seconds += (2 + 2 * len(options)) * (len(y) + 500) * (len(v.coefficients) + 300) * 10 / FLOPS_PER_SECOND
         return np.maximum(np.max(slopes, axis=0) - rate * v(z), self.least_discount - rate) / pace
 
@@ -142,7 +161,9 @@ class SampleFit:
 
     def _images(self, unknowns: Floats) -> Floats:
         own, other = np.split(unknowns.astype(np.float32), [self.split])
-        return np.r_[(self.rows.reshape(-1, self.split) @ own).reshape(len(self.rows), -1), (self.discount @ other)[None]].astype(float)
+        return np.r_[
+            (self.rows.reshape(-1, self.split) @ own).reshape(len(self.rows), -1), (self.discount @ other)[None]
+        ].astype(float)
 
     def _slopes(self, images: Floats) -> tuple[Floats, Floats]:
         """The steepest, and each option's."""
@@ -183,7 +204,9 @@ class SampleFit:
             while length > 1e-4 and self._merit(images + length * change, unknowns + length * step, weights) > before:
                 length /= 2
             unknowns, images = unknowns + length * step, images + length * change
-            self.seconds += ((len(a) + len(b) + n) * len(hessian) * (len(hessian) / 2 + 100) + 10 * self.rows.size + 2000 * len(v)) / FLOPS_PER_SECOND
+            self.seconds += (
+                (len(a) + len(b) + n) * len(hessian) * (len(hessian) / 2 + 100) + 10 * self.rows.size + 2000 * len(v)
+            ) / FLOPS_PER_SECOND
             if -gradient @ step < CONVERGED * before:
                 break
         return unknowns

@@ -15,6 +15,7 @@ from roa_cli.result.atlas import Cells
 from roa_cli.search.probe import LONGEST_PATH
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import ensemble, sampling
+from roa_cli.simulation.plant import plant_of
 
 POINTS = 2**16
 LATER = 0.3  # with a horizon, the weight of the states at later times, which later links may rest on
@@ -30,7 +31,7 @@ class Gap:
     def __init__(self, system: System, charts: Sequence[Chart]) -> None:
         self.system = system
         parts = [(sample.points[own], sample.cell) for sample, own in volumes.strata(system, charts, POINTS)]
-        whole, plant = sum(len(points) * cell for points, cell in parts), Workbench(system).plant
+        whole, plant = sum(len(points) * cell for points, cell in parts), plant_of(system)
         if system.problem.horizon is not None:
             later = sampling.state_sample(plant, POINTS, True).points
             later = later[later[:, -1] > plant.start_of_clock]
@@ -63,7 +64,9 @@ class Gap:
         if not parts:
             return np.empty(0, int), np.empty(0)
         chosen = [own[: count // len(parts)] for own in parts]
-        weights = [np.full(len(some), self.weights[own].sum() / len(some)) for own, some in zip(parts, chosen, strict=True)]
+        weights = [
+            np.full(len(some), self.weights[own].sum() / len(some)) for own, some in zip(parts, chosen, strict=True)
+        ]
         return np.concatenate(chosen), np.concatenate(weights)
 
 
@@ -77,9 +80,23 @@ class Paths:
     first_hit: Integers  # for each start, the number of its first point in the inner set
 
     @staticmethod
-    def of(bench: Workbench, policy: ensemble.Policy, nature: Floats, starts: Floats, inner: Cells, longest: float) -> "Paths":
+    def of(
+        bench: Workbench, policy: ensemble.Policy, nature: Floats, starts: Floats, inner: Cells, longest: float
+    ) -> "Paths":
         steps = STEPS * (1 if bench.plant.inputs else 4)
-        run = bench.count(ensemble.follow(bench.plant, policy, starts, steps, nature=lambda *_: nature, traced=True, patient=False, tolerance=1e-3, longest=longest))
+        run = bench.count(
+            ensemble.follow(
+                bench.plant,
+                policy,
+                starts,
+                steps,
+                nature=lambda *_: nature,
+                traced=True,
+                patient=False,
+                tolerance=1e-3,
+                longest=longest,
+            )
+        )
         last, owners, points = np.full(starts.shape, np.inf), [], []
         for alive, _, y in run.trace:
             far = np.abs(y - last[alive]).max(axis=1) > SPACING
@@ -89,7 +106,12 @@ class Paths:
         run.trace.clear()
         kept, ends = np.concatenate(points), np.flatnonzero(~run.left)
         within = bench.plant.in_state_set(kept)
-        paths = Paths(np.r_[np.concatenate(owners)[within], ends], np.r_[kept[within], run.ends[ends]], run, np.full(len(starts), NEVER))
+        paths = Paths(
+            np.r_[np.concatenate(owners)[within], ends],
+            np.r_[kept[within], run.ends[ends]],
+            run,
+            np.full(len(starts), NEVER),
+        )
         paths.first_hit[ends[run.reached[ends]]] = within.sum() + np.flatnonzero(run.reached[ends])
         paths.meet(bench, inner, np.ones(len(starts), bool))
         return paths
@@ -112,9 +134,8 @@ class Paths:
 class Scout:
     """Follows some open states under each law and nature, and draws new ones when few of them are still open."""
 
-    def __init__(self, bench: Workbench, gap: Gap, policies: list[ensemble.Policy]) -> None:
-        self.bench, self.gap, self.policies = bench, gap, policies
-        self.cells: list[Cell] = []
+    def __init__(self, bench: Workbench, gap: Gap, policies: list[ensemble.Policy], cells: list[Cell]) -> None:
+        self.bench, self.gap, self.policies, self.cells = bench, gap, policies, cells
         self._redraw()
 
     @property
@@ -137,7 +158,9 @@ class Scout:
             if (law, k, chart) not in self._exits:
                 self._exits[law, k, chart] = paths.first_exit(self.bench.system.in_chart(chart))
             exits = self._exits[law, k, chart]
-            found &= (paths.first_hit < exits) | (paths.outcomes.staying & (exits == NEVER) & self.bench.system.problem.for_ever)
+            found &= (paths.first_hit < exits) | (
+                paths.outcomes.staying & (exits == NEVER) & self.bench.system.problem.for_ever
+            )
         return found
 
     def lost(self, nature: int) -> tuple[Booleans, Integers, Integers]:
@@ -145,11 +168,19 @@ class Scout:
         own, for_ever = [each[nature] for each in self.paths], self.bench.system.problem.for_ever
         saved = np.any([(each.first_hit < NEVER) | (each.outcomes.staying & for_ever) for each in own], axis=0)
         laws = np.argmax([np.where(each.outcomes.left, each.outcomes.times, np.inf) for each in own], axis=0)
-        edges = np.array([np.where(e.outcomes.left, self.bench.plant.state_margins(e.outcomes.ends).argmin(axis=1), -1) for e in own])
+        edges = np.array(
+            [np.where(e.outcomes.left, self.bench.plant.state_margins(e.outcomes.ends).argmin(axis=1), -1) for e in own]
+        )
         return self.open & ~saved, laws, edges[laws, np.arange(len(laws))]
 
     def _redraw(self) -> None:
         self.rows, self.weights = self.gap.draw(FOLLOWED)
         self.starts, inner = self.gap.y[self.rows], Cells(self.bench.system, self.cells, True)
-        self.paths = [[Paths.of(self.bench, policy, d, self.starts, inner, LONGEST_PATH * (8 if not k else 1)) for d in self.bench.plant.natures] for k, policy in enumerate(self.policies)]
+        self.paths = [
+            [
+                Paths.of(self.bench, policy, d, self.starts, inner, LONGEST_PATH * (8 if not k else 1))
+                for d in self.bench.plant.natures
+            ]
+            for k, policy in enumerate(self.policies)
+        ]
         self._exits: dict[tuple[int, int, Chart], Integers] = {}

@@ -5,12 +5,12 @@ import numpy as np
 from roa_cli.arrays import Floats, Integers
 from roa_cli.core.polynomials.chebyshev import Basis, Series, aligned, total
 from roa_cli.core.system.law import Law
-from roa_cli.search.symmetries import law_exponents
-from roa_cli.simulation.plant import plant_of
 from roa_cli.core.system.normal_form import System
 from roa_cli.search import linear
+from roa_cli.search.symmetries import law_exponents
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import ensemble
+from roa_cli.simulation.plant import plant_of
 
 POPULATION, ELITE = 32, 6
 STARTS = 250
@@ -23,13 +23,15 @@ MAX_GENERATIONS = 40
 
 def worth(bench: Workbench, outcomes: ensemble.Outcomes) -> Floats:
     if bench.system.problem.for_ever:
-        return outcomes.staying * 1.0
+        return outcomes.staying.astype(float)
     return outcomes.reached * (1 - HASTE + HASTE / (1 + outcomes.times / 10))
 
 
 def score(bench: Workbench, system: System, law: Law, starts: Floats) -> float:
     """About the share of the starts that meet the goal; less if the state only passes through the target."""
-    outcomes = bench.count(ensemble.follow(bench.plant, ensemble.policy_of(system, law), starts, STEPS, patient=False, tolerance=1e-3))
+    outcomes = bench.count(
+        ensemble.follow(bench.plant, ensemble.policy_of(system, law), starts, STEPS, patient=False, tolerance=1e-3)
+    )
     return float(worth(bench, outcomes).mean()) * (1 if holds(system, law) else NOT_HOLDING)
 
 
@@ -37,7 +39,11 @@ def holds(system: System, law: Law) -> bool:
     """Whether the closed loop has a stable equilibrium in the target."""
     plant, field = plant_of(system), linear.closed_loop(system, law)
     point = linear.root_near(field, plant.target_middle)
-    return point is not None and plant.in_target(point[None])[0] and linear.lyapunov_matrix(plant, field, point) is not None
+    return (
+        point is not None
+        and plant.in_target(point[None])[0]
+        and linear.lyapunov_matrix(plant, field, point) is not None
+    )
 
 
 def improve(bench: Workbench, system: System, law: Law, degree: int, starts: Floats, budget: float) -> Law:
@@ -68,7 +74,9 @@ def improve(bench: Workbench, system: System, law: Law, degree: int, starts: Flo
         def policy(points: Floats, numbers: Integers, laws: Floats = laws, count: int = len(some)) -> Floats:
             return np.clip(np.einsum("pt,ptj->pj", basis.values(system.ambient(points)), laws[numbers // count]), -1, 1)
 
-        outcomes = bench.count(ensemble.follow(bench.plant, policy, np.tile(some, (POPULATION, 1)), STEPS, patient=False, tolerance=1e-3))
+        outcomes = bench.count(
+            ensemble.follow(bench.plant, policy, np.tile(some, (POPULATION, 1)), STEPS, patient=False, tolerance=1e-3)
+        )
         steepness = np.sqrt(np.sum([(slope @ laws) ** 2 for slope in slopes], axis=0).mean(axis=1)).max(axis=1)
         merit = worth(bench, outcomes).reshape(POPULATION, -1).mean(axis=1) / (1 + 0.01 * (steepness / STEEP) ** 2)
         elite = weights[np.argsort(-merit, kind="stable")[:ELITE]]

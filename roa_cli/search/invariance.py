@@ -1,33 +1,57 @@
-"""Trying to prove that the inner set is invariant, by whichever corollary the target's extreme points allow."""
+"""Trying to prove that the inner set is invariant, by whichever claim the target's extreme points allow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
+from roa_cli.core.claims.claim import Claim
+from roa_cli.core.claims.invariance import Invariance
+from roa_cli.core.claims.shelter import Shelter
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import degree
-from roa_cli.core.system.controller import Controller
-from roa_cli.result.relaxation import Relaxation
+from roa_cli.core.record.relaxation import Relaxation
+from roa_cli.errors import RoaError
+from roa_cli.result.result import Result
 from roa_cli.search import linear
 from roa_cli.search.workbench import Workbench
 
-MAX_SECONDS = 30
+MAX_SECONDS = 10
+TRIED_CELLS = 2
 
 
-def prove_invariance(bench: Workbench, controller: Controller, inner: Sequence[Relaxation]) -> list[Relaxation]:
+def prove_invariance(bench: Workbench, result: Result) -> list[Relaxation]:
     """The proof, or nothing."""
-    system = bench.system
-    edge, z = system.target_extremes, system.domain.lift(system.target_extremes)
-    depths = [(v(z).max(), each.order, v) for each in inner if each.proved for v in each.levels]
-    deep = sorted((entry for entry in depths if entry[0] < -1e-4), key=lambda entry: (entry[1], entry[0]))
-    attempts = [Relaxation("invariance", order, known={"v": v}) for _, order, v in deep[:2]]
-    velocities = linear.closed_loop(system, controller)(edge)
-    values = np.array([Series.of(g)(z) for g in system.target])
-    rises = np.array([linear.derivative(system, Series.of(g), edge, velocities) for g in system.target])
-    if (rises[values.argmin(axis=0), np.arange(len(edge))] > 0).all():
-        attempts.append(Relaxation("invariance", (max(map(degree, system.drift)) + controller.degree) // 2 + 1))
-    for attempt in attempts:
-        affordable = bench.seconds(attempt.program(system, controller)) < MAX_SECONDS
-        if affordable and (relaxation := bench.relax(attempt, controller)).proved:
+    problem = result.system.problem
+    for claim in () if problem.discrete or problem.goal == "stay" or problem.horizon else _claims(result):
+        try:
+            affordable = bench.seconds(bench.program(claim)) < MAX_SECONDS
+        except RoaError:  # its argument does not apply
+            continue
+        if affordable and (relaxation := bench.relax(claim)).proved:
             return [relaxation]
     return []
+
+
+def _claims(result: Result) -> Iterator[Claim]:
+    if (home := result.home) is None:
+        return
+    system, edge = result.system, result.plant.target_extremes
+    depths = result.atlas.inner.levels(edge).max(axis=0)
+    deep = sorted((claim.order, depths[k], k) for k, (_, claim, _) in enumerate(result.links) if depths[k] < -1e-4)
+    uniform = all(cell.chart == system.chart for cell, _, _ in result.links) and home.chart == system.chart
+    for order, _, k in deep[:TRIED_CELLS]:
+        cell = result.links[k][0]
+        yield (
+            Invariance(chart=cell.chart, order=order, law=home.law, cell=cell)
+            if uniform
+            else Shelter(chart=cell.chart, cell=cell)
+        )
+    if uniform:
+        velocities, z = linear.closed_loop(system, home.law)(edge), system.domain.lift(edge)
+        values = np.array([Series.of(g)(z) for g in system.target])
+        rises = np.array([linear.change(system, Series.of(g), edge, velocities) for g in system.target])
+        if (rises[values.argmin(axis=0), np.arange(len(edge))] > 0).all():
+            highest = max(degree(part) for mode in system.modes for part in mode.fields[0])
+            yield Invariance(
+                chart=system.chart, order=(highest + max(home.law.degree, home.law.given)) // 2 + 1, law=home.law
+            )

@@ -1,15 +1,21 @@
 """The laws that a chain's links may use."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from roa_cli.arrays import Floats
+from roa_cli.core.claims.input_range import InputRange
+from roa_cli.core.record.relaxation import Origin, Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.search import improvement, linear
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import sampling
+from roa_cli.simulation.plant import Plant, plant_of
 
 INPUT_COSTS = (0.1, 1.0, 0.02, 10.0)
 STARTS = 600
@@ -17,35 +23,68 @@ FEEDBACK_LAWS = 3
 MOST_CONSTANTS = 9
 
 
-def starts(bench: Workbench) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A law, which may be written differently where angles are plain variables, or not be written there at all."""
+
+    method: str
+    recipe: Callable[[System], Law | None]
+    _written: dict[int, Law | None] = field(default_factory=dict)
+
+    def law(self, system: System) -> Law | None:
+        if (key := system.domain.variables) not in self._written:
+            self._written[key] = self.recipe(system)
+        return self._written[key]
+
+
+def as_written(method: str, law: Law, system: System) -> Candidate:
+    """Only in variables like this system's."""
+    return Candidate(method, lambda own: law if law.given or own.domain.variables == system.domain.variables else None)
+
+
+def only(system: System, home: Relaxation) -> Candidate:
+    assert isinstance(home.claim, InputRange) and home.origin
+    return as_written(home.origin.method, home.claim.law, system)
+
+
+def home_claim(system: System, candidate: Candidate) -> Relaxation:
+    """Clipping needs no proof."""
+    law = candidate.law(system)
+    assert law is not None and law.saturate
+    return Relaxation(InputRange(chart=system.chart, law=law), proved=True, origin=Origin(candidate.method, law.degree))
+
+
+def starts(plant: Plant) -> Floats:
     """States of X, and some near the target so that even a weak law gets a score."""
-    plant = bench.plant
     near = sampling.cloud(plant, plant.target_middle, np.minimum(plant.target_radii, 0.2), STARTS // 4)
     y = np.r_[sampling.state_sample(plant, 2**14).points[:STARTS], near]
     return y if plant.in_target(y).all() else y[~plant.in_target(y)]
 
 
-def simple_laws(system: System, y: Floats) -> list[tuple[str, Law]]:
-    """Clipped LQR laws, with the states weighted by their ranges or by the target, and laws that turn towards the target."""
-    plant = Workbench(system).plant
-    sizes = np.minimum(plant.target_radii / plant.target_radii.max(), 1)
+def simple_laws(system: System) -> list[Candidate]:
+    """Clipped LQR laws, with the states weighted by their ranges or by the target; else laws that turn towards it."""
+    plant = plant_of(system)
+    sizes = np.minimum(plant.target_radii / plant.target_radii[: len(system.problem.own_states)].max(), 1)
     weightings = [None] + [sizes] * bool(sizes.min() < 0.5)
-    found = [("LQR", law) for own in weightings for cost in INPUT_COSTS if (law := linear.lqr(system, cost, own))]
-    return found or [("pursuit", law) for law in linear.pursuits(system, y)]
+    found = [
+        Candidate("LQR", partial(linear.lqr, input_cost=cost, sizes=own)) for own in weightings for cost in INPUT_COSTS
+    ]
+    found = [each for each in found if each.law(system)]
+    return found or [as_written("pursuit", law, system) for law in linear.pursuits(system, starts(plant))]
 
 
-def feedback_laws(bench: Workbench, system: System) -> list[tuple[str, Law]]:
-    """The best of the simple laws by simulation, the best first."""
-    y = starts(bench)
-    found = simple_laws(system, y) or [("constant", linear.constant(system, np.zeros(bench.plant.inputs)))]
-    scores = [improvement.score(bench, system, law, y) for _, law in found]
-    return [found[k] for k in np.argsort(-np.array(scores), kind="stable")[:FEEDBACK_LAWS]]
+def candidates(bench: Workbench, system: System) -> list[Candidate]:
+    """The best simple laws by simulation, and then each input at an end of its range or at rest.
 
-
-def constant_laws(bench: Workbench, system: System) -> list[Law]:
-    """Each input at an end of its range, or at rest. They add no degree and no pieces to a program."""
+    A constant input adds no degree and no pieces to a program.
+    """
+    y, found = starts(bench.plant), simple_laws(system)
+    scores = [improvement.score(bench, system, each.law(system) or Law(), y) for each in found]
+    found = [found[k] for k in np.argsort(-np.array(scores), kind="stable")[:FEEDBACK_LAWS]]
     count, trim = bench.plant.inputs, linear.trim(bench.plant)
     rest = np.zeros(count) if trim is None else np.round(trim[1], 3)
     if 3**count <= MOST_CONSTANTS:
-        return [linear.constant(system, np.array(inputs)) for inputs in product(*((-1, 1, u) for u in rest))]
-    return [linear.constant(system, np.where(np.arange(count) == j, side, rest)) for j in range(count) for side in (-1, 1)]
+        constants = [np.array(inputs) for inputs in product(*((u, -1, 1) for u in rest))]
+    else:
+        constants = [rest, *(np.where(np.arange(count) == j, side, rest) for j in range(count) for side in (-1, 1))]
+    return [*found, *(Candidate("constant", partial(linear.constant, inputs=inputs)) for inputs in constants)]

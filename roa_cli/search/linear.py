@@ -111,7 +111,9 @@ def lqr(system: System, input_cost: float, sizes: Floats | None = None) -> Law |
         return None
     gains[np.abs(gains) < 1e-7 * np.abs(gains).max()] = 0  # rounding errors would hide symmetries
     errors = offsets(system, state)[0]
-    return Law(tuple(Series.of(rational(u) - combination(row, errors)) for u, row in zip(inputs, gains, strict=True)), True)
+    return Law(
+        tuple(Series.of(rational(u) - combination(row, errors)) for u, row in zip(inputs, gains, strict=True)), True
+    )
 
 
 def constant(system: System, inputs: Floats) -> Law:

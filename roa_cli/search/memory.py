@@ -8,12 +8,20 @@ import numpy as np
 import psutil
 from flint import fmpq
 
+from roa_cli.core.claims.fence import Fence
+from roa_cli.core.claims.inner import InnerSet
+from roa_cli.core.claims.link import Link
+from roa_cli.core.claims.outer import OuterBound
 from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.core.system.controller import Controller, clipped, law_exponents
+from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
-from roa_cli.result.relaxation import Relaxation
+from roa_cli.scaling import charts
+from roa_cli.search import fixed, places
+from roa_cli.search.symmetries import law_exponents
+from roa_cli.search.workbench import Workbench
 from roa_cli.sos.cost import Cost, estimate
 
+Sized = OuterBound | InnerSet | Link | Fence
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -25,23 +33,34 @@ def available_bytes() -> float:
     return 0.9 * min(limits)
 
 
-def planned(system: System, solver: str) -> list[tuple[str, Relaxation, Cost]]:
+def planned(system: System, solver: str) -> list[tuple[str, Sized, Cost]]:
     """Under its key, each size of program that is asked for; order 1, the least, where the order is left open."""
-    problem, one = system.problem, (fmpq(1),)
-    wanted = [("outer", Relaxation("outer", order, one)) for order in problem.outer.orders or (1,)]
+    problem, half, whole = system.problem, fmpq(1, 2), places.whole_chart(system)
+    nature, law = np.zeros(len(problem.uncertain)), _law_like(system)
+    nominal = charts.with_values(system, system.chart, nature)
+    outer = Fence if problem.for_ever else OuterBound
+    wanted: list[tuple[str, Sized]] = [
+        ("outer", outer(chart=nominal, order=k, beta=half)) for k in problem.outer.orders
+    ]
+    wanted = wanted or [("outer", Fence(chart=charts.with_values(system, whole, nature), order=1, beta=half))]
     if problem.controller.order:
-        wanted.append(("controller", Relaxation("outer", problem.controller.order, one)))
-    wanted += [("inner", Relaxation("inner", k, problem.inner.betas or one)) for k in problem.inner.orders or (1,)]
+        wanted.append(("controller", OuterBound(chart=nominal, order=problem.controller.order, beta=half)))
+    given = [claim for claim in fixed.inner_claims(system, law) if isinstance(claim, InnerSet | Link)]
+    wanted += [("inner", claim) for claim in {claim.order: claim for claim in given}.values()]
+    for order in () if given else problem.inner.orders or (1,):
+        wanted.append(("inner", Link(chart=whole, order=order, beta=half, law=_law_like(system.in_chart(whole)))))
     return [(key, each, _cost(system, each, solver)) for key, each in wanted]
 
 
 def require_memory(system: System, solver: str) -> None:
-    """Raises InputError with the estimate and the highest order that fits."""
-    room = available_bytes()
-    for key, relaxation, cost in planned(system, solver):
-        if cost.bytes > room:
+    """Raises InputError for a given order that cannot fit, with the estimate and the highest order that does."""
+    room, problem = available_bytes(), system.problem
+    asked = {"outer": problem.outer.orders or problem.outer.betas, "controller": problem.controller.order}
+    asked["inner"] = problem.inner.orders or problem.inner.betas
+    for key, claim, cost in planned(system, solver) if any(asked.values()) else ():
+        if cost.bytes > room and asked[key]:
             fits = 0
-            while _cost(system, replace(relaxation, order=fits + 1), solver).bytes <= room:
+            while _cost(system, replace(claim, order=fits + 1), solver).bytes <= room:
                 fits += 1
             advice = (
                 f"The highest order that fits is {fits}."
@@ -49,7 +68,7 @@ def require_memory(system: System, solver: str) -> None:
                 else "No order fits: use fewer states or lower degrees."
             )
             system.problem.places[key].fail(
-                f"order {relaxation.order} needs about {gibibytes(cost.bytes)} of memory, "
+                f"order {claim.order} needs about {gibibytes(cost.bytes)} of memory, "
                 f"and this machine has {gibibytes(room)} to give. {advice}"
             )
 
@@ -58,21 +77,19 @@ def gibibytes(count: float) -> str:
     return f"{count / 2**30:.3g} GiB"
 
 
-def _cost(system: System, relaxation: Relaxation, solver: str) -> Cost:
-    return estimate(relaxation.program(system, _controller_like(system)), solver)
+def _cost(system: System, claim: Sized, solver: str) -> Cost:
+    return estimate(Workbench(system).program(claim), solver)
 
 
-def _controller_like(system: System) -> Controller:
+def _law_like(system: System) -> Law:
     """One with the degree and the symmetries that the real one will have."""
     settings = system.problem.controller
-    if settings.given or settings.monomials:
-        laws = settings.given or tuple(sum(terms[1:], terms[0]) for terms in settings.monomials)
-        return replace(clipped(system, laws), saturate=bool(settings.given or settings.saturate))
+    if settings.given:
+        return Law(saturate=True, given=True)
+    clipped = bool(settings.saturate) or settings.method == "exact" or not fixed.has_one_law(system.problem)
+    if settings.monomials:
+        return Law(tuple(Series.of(system.box(sum(terms[1:], terms[0]))) for terms in settings.monomials), clipped)
     degree = min(settings.degree if settings.degree is not None else settings.order or 1, 12)
-    ends = (
-        np.r_[np.zeros((1, system.domain.variables), int), law_exponents(system, j, degree)][-1:]
-        for j in range(len(system.gains))
-    )
-    return Controller(
-        tuple(Series(end, np.ones(1)) for end in ends), bool(settings.saturate) or settings.method == "exact"
-    )
+    zero = np.zeros((1, system.domain.variables), int)
+    ends = (np.r_[zero, law_exponents(system, j, degree)][-1:] for j in range(len(system.problem.inputs)))
+    return Law(tuple(Series(end, np.full(1, 3.0)) for end in ends), clipped)

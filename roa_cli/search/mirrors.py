@@ -31,11 +31,19 @@ def images(bench: Workbench, relaxation: Relaxation, program: Program, known: Se
         rests = [_mirrored_cell(cell, flip, known) for cell in claim.earlier]
         if None in rests or _mirrored_cell(found[0], flip, found):
             continue
-        image = replace(claim, earlier=tuple(filter(None, rests)), discount=claim.discount and symmetries.reflected(claim.discount, flip))
+        image = replace(
+            claim,
+            earlier=tuple(filter(None, rests)),
+            discount=claim.discount and symmetries.reflected(claim.discount, flip),
+        )
         if isinstance(image, Link):
             signs = (-1 if flip >> system.domain.variables + j & 1 else 1 for j in range(len(image.law.polynomials)))
-            laws = tuple(symmetries.reflected(u, flip, sign) for u, sign in zip(image.law.polynomials, signs, strict=True))
-            if not image.law.saturate and any(a.fingerprint != b.fingerprint for a, b in zip(laws, image.law.polynomials, strict=True)):
+            laws = tuple(
+                symmetries.reflected(u, flip, sign) for u, sign in zip(image.law.polynomials, signs, strict=True)
+            )
+            if not image.law.saturate and any(
+                a.fingerprint != b.fingerprint for a, b in zip(laws, image.law.polynomials, strict=True)
+            ):
                 continue
             image = replace(image, law=replace(image.law, polynomials=laws))
         own = image.program(system)
@@ -43,7 +51,14 @@ def images(bench: Workbench, relaxation: Relaxation, program: Program, known: Se
             polynomials = {name: symmetries.reflected(p, flip) for name, p in relaxation.solution.polynomials.items()}
             for name, p in polynomials.items():
                 p.coefficients[0] = relaxation.solution.unrepaired.get(name, p.coefficients[0])
-            solution = replace(relaxation.solution, polynomials=polynomials, squares=squares, unrepaired={}, build_seconds=0.0, solve_seconds=0.0)
+            solution = replace(
+                relaxation.solution,
+                polynomials=polynomials,
+                squares=squares,
+                unrepaired={},
+                build_seconds=0.0,
+                solve_seconds=0.0,
+            )
             prove(mirror := Relaxation(image, "mirror", solution), own)
             bench.work += PROOF_SHARE * bench.seconds(program)
             if mirror.proved:
@@ -53,21 +68,40 @@ def images(bench: Workbench, relaxation: Relaxation, program: Program, known: Se
 
 def _mirrored_cell(cell: Cell, flip: int, among: Sequence[Cell]) -> Cell | None:
     wanted: Series = symmetries.reflected(cell.level, flip)
-    alike = (each for each in among if each.chart == cell.chart and np.array_equal(each.level.exponents, wanted.exponents))
+    alike = (
+        each for each in among if each.chart == cell.chart and np.array_equal(each.level.exponents, wanted.exponents)
+    )
     return next((each for each in alike if np.allclose(each.level.coefficients, wanted.coefficients, 1e-9, 1e-9)), None)
 
 
-def _mirrored_squares(program: Program, squares: Sequence[list[Square]], image: Program, flip: int) -> list[list[Square]] | None:
+def _mirrored_squares(
+    program: Program, squares: Sequence[list[Square]], image: Program, flip: int
+) -> list[list[Square]] | None:
     """For each of the image's inequalities, the reflected squares of the one that it is the image of."""
     sources, found = [_signature(each, program, flip) for each in program.inequalities], []
     for each in image.inequalities:
         values, generators = _signature(each, image, 0)
         for source, (theirs, their_generators), own in zip(program.inequalities, sources, squares, strict=True):
-            if (source.region.face, len(theirs), len(their_generators)) == (each.region.face, len(values), len(generators)):
+            if (source.region.face, len(theirs), len(their_generators)) == (
+                each.region.face,
+                len(values),
+                len(generators),
+            ):
                 same = np.isclose(their_generators[:, None], generators, 1e-7, 1e-9)
-                if np.allclose(theirs, values, 1e-7, 1e-12) and same.any(axis=1).all() and _names(source) == _names(each):
+                if (
+                    np.allclose(theirs, values, 1e-7, 1e-12)
+                    and same.any(axis=1).all()
+                    and _names(source) == _names(each)
+                ):
                     numbers = same.argmax(axis=1).tolist()
-                    found.append([Square(numbers[s.generator], s.exponents, s.factor * symmetry.signs(s.exponents, flip)[:, None]) for s in own])
+                    found.append(
+                        [
+                            Square(
+                                numbers[s.generator], s.exponents, s.factor * symmetry.signs(s.exponents, flip)[:, None]
+                            )
+                            for s in own
+                        ]
+                    )
                     break
         else:
             return None
@@ -83,4 +117,6 @@ def _signature(inequality: Inequality, program: Program, flip: int) -> Signature
     values = [inequality.expression.constant(*point)]
     for (_, variable), coefficient in sorted(inequality.expression.terms.items(), key=lambda item: str(item[0])):
         values.append(coefficient(*point) * (-1 if isinstance(variable, int) and flip >> variable & 1 else 1))
-    return np.array(values, dtype=float), np.array([fmpq(1), *(g(*point) for g in inequality.region.generators)], dtype=float)
+    return np.array(values, dtype=float), np.array(
+        [fmpq(1), *(g(*point) for g in inequality.region.generators)], dtype=float
+    )

@@ -11,37 +11,58 @@ from roa_cli.core.system.chart import Chart, Ellipsoid
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import MAX_MAGNIFICATION, System
 from roa_cli.scaling import charts
-from roa_cli.search import linear, symmetries
+from roa_cli.search import fixed, improvement, linear, symmetries
+from roa_cli.search.laws import Candidate
 from roa_cli.search.workbench import Workbench
-from roa_cli.simulation import ensemble
+from roa_cli.simulation import ensemble, sampling
 from roa_cli.sos import symmetry
 
 MANY_STATES = 4  # from here, two variables for an angle cost more than a remainder does
 ROUGHEST = 0.06
-SMALL_REGION = 0.12  # of X
+MOST_VARIABLES = 9  # beyond which lifting is out of reach, whatever the remainder
+SMALL_REGION, TINY_REGION = 0.12, 0.05  # of X
 STARTS = 1000
 ROUNDS = 12
 GROWTH = 1.5
 SIZES = (fmpq(6, 5), fmpq(4, 5), fmpq(1, 2), fmpq(1, 4))  # of the ellipsoid that has the region's second moments
 WIDEST_TURN = 0.6  # of half a circle
-import os
 
 
 @dataclass(frozen=True)
 class Places:
-    laws: Chart  # one in whose variables the laws are written
+    whole: Chart  # for fences, and the one in which laws are simulated
     inner: tuple[Chart, ...]
-    outer: Chart | None
 
 
 def whole_chart(system: System) -> Chart:
-    """Plain, where that saves variables or a denominator at a small remainder."""
+    """Plain, where that saves variables or a denominator at a small remainder, and no setting is tied to the arcs."""
     problem = system.problem
-    if len(problem.states) >= MANY_STATES and (problem.frequencies or problem.divisors) and not any(x.angle for x in problem.states):
+    tied = any(x.angle for x in problem.states) or (
+        problem.inputs and fixed.has_one_law(problem) and not problem.controller.given
+    )
+    if len(problem.states) >= MANY_STATES and (problem.frequencies or problem.divisors) and not tied:
         chart = charts.local(system, Chart(plain=True))
-        if chart and os.environ.get("LIFT") is None and (charts.roughness(system.in_chart(chart)) < ROUGHEST or len(problem.states) > 6):
+        if chart and (charts.roughness(system.in_chart(chart)) < ROUGHEST or system.domain.variables > MOST_VARIABLES):
             return chart
     return system.chart
+
+
+def choose(bench: Workbench, whole: Chart, home: Candidate) -> Places:
+    """Ellipsoids too, if there are many states or the home law's region is small."""
+    system, plant = bench.system.in_chart(whole), bench.plant
+    law, y = home.law(system), sampling.state_sample(plant, 2**14).points[:STARTS]
+    assert law is not None
+    if plant.problem.horizon or fixed.is_fixed(plant.problem.inner) or (law.polynomials and not law.saturate):
+        return Places(whole, (whole,))
+    share = improvement.worth(bench, _run(bench, ensemble.policy_of(system, law), y)).mean()
+    if share >= SMALL_REGION and plant.states < MANY_STATES:
+        return Places(whole, (whole,))
+    local = ellipsoids(bench, system, law)
+    return Places(whole, (whole,) * (share > TINY_REGION or plant.states < MANY_STATES or not local) + tuple(local))
+
+
+def _run(bench: Workbench, policy: ensemble.Policy, y: Floats) -> ensemble.Outcomes:
+    return bench.count(ensemble.follow(bench.plant, policy, y, 300, patient=False, tolerance=1e-3))
 
 
 def ellipsoids(bench: Workbench, home: System, law: Law) -> list[Chart]:
@@ -56,7 +77,7 @@ def ellipsoids(bench: Workbench, home: System, law: Law) -> list[Chart]:
         kinds = np.array([symmetry.character(i, symmetries.of_system(home)) for i in range(plant.states)])
         axes = np.where(kinds[:, None] == kinds, axes, 0)  # keeps the sign symmetries exactly
     unit = rounded(np.linalg.eigvalsh(axes)[0] / 200, 1)
-    rows, found = [[round(a / float(unit)) * unit for a in row] for row in axes], []
+    rows, found = [[round(a / float(unit)) * unit for a in row] for row in axes], list[Chart]()
     for size in SIZES:
         shape = Ellipsoid(tuple(rounded(y, 6) for y in origin), tuple(tuple(a * size for a in row) for row in rows))
         if shape.magnification <= MAX_MAGNIFICATION and all(shape.radii[i] < 1 for i in plant.angles):
@@ -73,7 +94,7 @@ def _fitted_axes(bench: Workbench, policy: ensemble.Policy, origin: Floats) -> F
         s *= (random.random(STARTS) ** (1 / n) / np.linalg.norm(s, axis=1))[:, None]
         offsets = GROWTH * s @ axes
         near = (np.abs(offsets[:, plant.angles]) < WIDEST_TURN).all(axis=1)
-        run = bench.count(ensemble.follow(plant, policy, plant.wrapped(origin + offsets), 300, patient=False, tolerance=1e-3))
+        run = _run(bench, policy, plant.wrapped(origin + offsets))
         good = offsets[near & (run.reached | (run.staying & plant.problem.for_ever))]
         if len(good) < 4 * n:
             axes = axes / 2 if found is None else axes * 0.85

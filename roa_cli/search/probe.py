@@ -79,7 +79,10 @@ class Prober:
         self.guide = guide
         self.system, self.inward = bench.system.in_chart(claim.chart), isinstance(claim, Link)
         self.policy, self.random = ensemble.policy_of(self.system, guide), np.random.default_rng(seed)
-        fixed = [float((x - d.middle) / d.half_width) for x, d in zip(claim.chart.values, self.plant.problem.uncertain, strict=False)]
+        fixed = [
+            float((x - d.middle) / d.half_width)
+            for x, d in zip(claim.chart.values, self.plant.problem.uncertain, strict=False)
+        ]
         self.natures = self.plant.natures if self.inward else np.array([fixed])
 
     def rests(self, known: Sequence[Cell]) -> tuple[Cell, ...]:
@@ -104,22 +107,31 @@ class Prober:
         plant, count, settled = self.plant, POINTS * min(self.plant.states, 4), self._settled(rests)
         even, near = self._even(count), self._near(count // 5)
         local = near[: len(near) * (self.inward and not rests)]
-        starts = np.r_[self.wanted, local, self._edge(even[: count // 4 * self.inward]), even[: count // 4 * self.inward]]
+        starts = np.r_[
+            self.wanted, local, self._edge(even[: count // 4 * self.inward]), even[: count // 4 * self.inward]
+        ]
         good, bad, times, lengths, trace = self._fates(starts, settled)
-        weights = np.r_[np.full(len(self.wanted), 1.0), np.full(len(local), NEARBY * max(good[: len(self.wanted)].sum(), 10) / max(len(local), 1))]
+        weights = np.r_[
+            np.full(len(self.wanted), 1.0),
+            np.full(len(local), NEARBY * max(good[: len(self.wanted)].sum(), 10) / max(len(local), 1)),
+        ]
         weights = np.pad(weights, (0, len(starts) - len(weights))) * good * ~settled(starts)
         if not weights.any():
             return None
         good &= self.inward | (weights > 0)
         owners, moments, path = (np.concatenate(parts) for parts in zip(*trace, strict=True))
-        on_way = self.random.permutation(np.flatnonzero((weights[owners] > 0) & self._inside(path) & ~plant.in_target(path)))[: count // 3]
+        on_way = self.random.permutation(
+            np.flatnonzero((weights[owners] > 0) & self._inside(path) & ~plant.in_target(path))
+        )[: count // 3]
         barred_too = self._barred(count // 8)
         rest = np.r_[even[count // 4 * self.inward :], near[len(local) :], barred_too]
         y, more = np.r_[starts, path[on_way], rest], len(on_way) + len(rest)
         region = np.r_[good, np.ones(len(on_way), bool), np.zeros(len(rest), bool)]
         barred = np.pad(bad & self.inward, (0, more)) | Cells(self.bench.system, opposed, not self.inward).contain(y)
         barred |= plant.in_target(y) & (not self.inward)
-        weights = np.r_[weights, np.full(len(on_way), NEARBY * weights.sum() / max(len(on_way), 1)), np.zeros(len(rest))]
+        weights = np.r_[
+            weights, np.full(len(on_way), NEARBY * weights.sum() / max(len(on_way), 1)), np.zeros(len(rest))
+        ]
         free, crowded = ~self._exempt(y, settled), self._crowded(SPARE * count)
         crowded, wins = crowded[~self._exempt(crowded, settled)], weights[: len(starts)] > 0
         return Probe(
@@ -152,7 +164,9 @@ class Prober:
         discrete = self.plant.problem.discrete
         y = self._crowded(count) if discrete else self._edge(self._even(count))
         y = y[~self._exempt(y, settled)]
-        steps = [v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in self._options(y)]
+        steps = [
+            v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in self._options(y)
+        ]
         return y[~np.all([self._inside(y + step) for step in steps], axis=0)]
 
     def _settled(self, cells: Sequence[Cell]) -> ensemble.Test:
@@ -172,7 +186,19 @@ class Prober:
         inside = self._inside if self.claim.chart.ellipsoid else None
         return [
             self.bench.count(
-                ensemble.follow(self.plant, self.policy, starts, steps, nature=lambda *_, d=d: d, arrived=settled, inside=inside, traced=True, patient=False, tolerance=1e-3, longest=longest)
+                ensemble.follow(
+                    self.plant,
+                    self.policy,
+                    starts,
+                    steps,
+                    nature=lambda *_, d=d: d,
+                    arrived=settled,
+                    inside=inside,
+                    traced=True,
+                    patient=False,
+                    tolerance=1e-3,
+                    longest=longest,
+                )
             )
             for d in self.natures
         ]
@@ -204,7 +230,11 @@ class Prober:
 
     def _even(self, count: int) -> Floats:
         shape = self.claim.chart.ellipsoid
-        sample = sampling.ellipsoid_sample(self.plant, shape, 2**14) if shape else sampling.state_sample(self.plant, 2**14, True)
+        sample = (
+            sampling.ellipsoid_sample(self.plant, shape, 2**14)
+            if shape
+            else sampling.state_sample(self.plant, 2**14, True)
+        )
         return sample.points[:count]
 
     def _near(self, count: int) -> Floats:
@@ -212,7 +242,10 @@ class Prober:
         middle, radii = self.plant.target_middle, np.minimum(self.plant.target_radii, 0.5)
         if self.plant.problem.goal == "stay":
             radii = radii / 20
-        y = np.r_[sampling.cloud(self.plant, middle, radii, count), sampling.cloud(self.plant, middle, 0.9 * radii, count // 2, 2 * radii)]
+        y = np.r_[
+            sampling.cloud(self.plant, middle, radii, count),
+            sampling.cloud(self.plant, middle, 0.9 * radii, count // 2, 2 * radii),
+        ]
         return y[self._inside(y)]
 
     def _barred(self, count: int) -> Floats:

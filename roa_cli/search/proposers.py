@@ -1,8 +1,9 @@
 """What could be tried next: a link for each law, chart and order, and a fence for each aim and order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from flint import fmpq
@@ -20,6 +21,7 @@ from roa_cli.search import fitting, symmetries
 from roa_cli.search.attempts import Attempt, Method
 from roa_cli.search.discounts import discount_degree
 from roa_cli.search.gap import Scout
+from roa_cli.search.laws import Candidate
 from roa_cli.search.probe import POINTS
 from roa_cli.search.scheduler import Proposal
 from roa_cli.search.workbench import Workbench
@@ -29,6 +31,8 @@ FIRST_ORDER = 3  # or the highest below it that costs no more than FIRST_SECONDS
 FIRST_SECONDS = 2.0
 SIMULATION_SECONDS = 0.3
 FEWEST_STARTS = 4
+FALLBACK = 0.05  # of a fitted discount's promise: that of the other ways to a first link
+RISING_SHARE = 0.3  # of a positive discount's promise, for states that leave X: that of one that may be negative
 
 
 @dataclass(eq=False)
@@ -43,7 +47,9 @@ class Sides:
 class Proposer:
     """Offers the orders that are given, or else those from a cheap one to just above the highest that was tried."""
 
-    def __init__(self, bench: Workbench, scout: Scout, sides: Sides, orders: Sequence[int], betas: Sequence[fmpq]) -> None:
+    def __init__(
+        self, bench: Workbench, scout: Scout, sides: Sides, orders: Sequence[int], betas: Sequence[fmpq]
+    ) -> None:
         self.bench, self.scout, self.sides, self.given_orders, self.betas = bench, scout, sides, orders, betas
         self._seconds: dict[object, float] = {}
         self._highest: dict[Chart, int] = {}
@@ -69,7 +75,16 @@ class Proposer:
             self._seconds[key] = SIMULATION_SECONDS + fit + 1.5 * self.bench.seconds(program)
         return self._seconds[key]
 
-    def attempt(self, claim: Descent, guide: Law, wanted: Booleans, known: Sequence[Cell], method: Method, fixed: int = 0) -> Attempt:
+    def known(self, cells: Sequence[Cell], chart: Chart) -> list[Cell]:
+        """Those that a claim in this chart may rest on."""
+        problem = self.bench.system.problem
+        constant = [k for k, each in enumerate(problem.uncertain) if each.constant and chart.values]
+        alike = [cell for cell in cells if cell.chart.plain == chart.plain or not problem.frequencies]
+        return [cell for cell in alike if all(cell.chart.values[k] == chart.values[k] for k in constant)]
+
+    def attempt(
+        self, claim: Descent, guide: Law, wanted: Booleans, known: Sequence[Cell], method: Method, fixed: int = 0
+    ) -> Attempt:
         self._highest[claim.chart] = max(self._highest.get(claim.chart, 0), claim.order)
         self.sides.attempts += 1
         scout, opposed = self.scout, self.sides.outer if isinstance(claim, Link) else self.sides.inner
@@ -81,23 +96,28 @@ class Proposer:
 
 
 class Links(Proposer):
-    def proposals(self, laws: Sequence[Law], places: Sequence[Chart], most_laws: int, used: set[int]) -> Iterator[Proposal[Attempt]]:
-        """`used` are the numbers of the laws that the controller has so far."""
-        scout, beta = self.scout, min(self.betas, default=fmpq(0))
-        for k, law in enumerate(laws):
-            methods = {Method.RISING: 1.0} if self.bench.system.problem.for_ever else {Method.FITTED: 1.0}
-            if not k and not self.sides.inner:
-                methods |= {Method.LOCAL: 0.05, Method.CONSTANT: 0.05}
-            for chart in places if k in used or len(used) < most_laws else ():
-                won = scout.won(k, chart)
-                if won.sum() < (FEWEST_STARTS if self.sides.inner else 1):
-                    continue
-                for claim, seconds in self.sized(Link(chart=chart, order=1, beta=beta, law=law)):
-                    for method, share in methods.items():
-                        task = partial(self.attempt, claim, law, won, self.sides.inner, method)
-                        family, potential = ("link", chart, claim.order, method, bool(law.degree)), share * scout.weights[won].sum()
-                        required = bool(self.given_orders) and not k and method is Method.FITTED and chart == places[0]
-                        yield Proposal("inner", family, ("link", _unsigned(law) if symmetries.of_system(self.bench.system.in_chart(chart)) else k), potential, seconds, task, required)
+    def proposals(
+        self, candidates: Sequence[Candidate], places: Sequence[Chart], admits: Callable[[Law], bool]
+    ) -> Iterator[Proposal[Attempt]]:
+        """`admits` says whether the controller may have a law."""
+        scout, problem, beta = self.scout, self.bench.system.problem, min(self.betas, default=fmpq(0))
+        for (k, candidate), chart in product(enumerate(candidates), places):
+            system = self.bench.system.in_chart(chart)
+            law, won, known = candidate.law(system), scout.won(k, chart), self.known(self.sides.inner, chart)
+            if law is None or not admits(law) or won.sum() < (FEWEST_STARTS if known else 1):
+                continue
+            methods = {Method.RISING if problem.for_ever else Method.FITTED: 1.0}
+            if not k and not known:
+                methods |= {Method.LOCAL: FALLBACK} | ({} if problem.for_ever else {Method.CONSTANT: FALLBACK})
+            topic = "link", _unsigned(law) if symmetries.of_system(system) else k
+            sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law))
+            for (claim, seconds), (method, share) in product(sized, methods.items()):
+                task, family = (
+                    partial(self.attempt, claim, law, won, known, method),
+                    ("link", chart, claim.order, method, bool(law.degree)),
+                )
+                required = bool(self.given_orders) and not k and share == 1 and chart == places[0]
+                yield Proposal("inner", family, topic, share * scout.weights[won].sum(), seconds, task, required)
 
 
 def _unsigned(law: Law) -> bytes:
@@ -107,26 +127,33 @@ def _unsigned(law: Law) -> bytes:
 
 class Fences(Proposer):
     def proposals(self, laws: Sequence[Law], place: Chart) -> Iterator[Proposal[Attempt]]:
-        scout, system, plant = self.scout, self.bench.system, self.bench.plant
-        for k, nature in enumerate(plant.natures):
-            chart, (lost, guides, edges) = charts.with_values(system, place, nature), scout.lost(k)
-            known = [cell for cell in self.sides.outer if self._may_rest(chart, cell.chart)]
+        """`laws` are those that the scout follows."""
+        for k, nature in enumerate(self.bench.plant.natures):
+            chart, (lost, guides, edges) = charts.with_values(self.bench.system, place, nature), self.scout.lost(k)
             aims = {edge: lost & (edges == edge) for edge in np.unique(edges[lost]).tolist()}
-            for aim, wanted in (({"all": lost} if len(aims) > 1 else {}) | aims).items():
-                if wanted.sum() < FEWEST_STARTS:
-                    continue
-                guide = laws[0] if aim != -1 else laws[int(np.bincount(guides[wanted]).argmax())]
-                fixed = 1 << plant.bounded[aim % len(plant.bounded)] if aim != "all" and 0 <= aim < 2 * len(plant.bounded) else 0
-                mirrored = any(flip & fixed for flip in symmetries.of_system(system.in_chart(chart)))
-                leaving = float((edges[wanted] >= 0).mean())
-                methods = {Method.FITTED: leaving} | ({} if system.problem.for_ever else {Method.RISING: 1 - 0.7 * leaving})
-                for beta in self.betas or [fmpq(0)]:
-                    for claim, seconds in self.sized(Fence(chart=chart, order=1, beta=beta)):
-                        for method, share in ({Method.CONSTANT: 1.0} if beta else methods).items():
-                            task, family = partial(self.attempt, claim, guide, wanted, known, method, fixed), ("fence", claim.order, beta, method)
-                            yield Proposal("outer", family, ("fence", k, (fixed,) if mirrored else aim), share * scout.weights[wanted].sum(), seconds, task)
+            for aim, wanted in (({None: lost} if len(aims) > 1 else {}) | aims).items():
+                if wanted.sum() >= FEWEST_STARTS:
+                    guide = laws[0] if aim != -1 else laws[int(np.bincount(guides[wanted]).argmax())]
+                    yield from self._aimed(chart, guide, wanted, aim, float((edges[wanted] >= 0).mean()))
 
-    def _may_rest(self, chart: Chart, other: Chart) -> bool:
-        problem = self.bench.system.problem
-        pairs = zip(problem.uncertain, chart.values, other.values, strict=True)
-        return all(a == b for d, a, b in pairs if d.constant) and (chart.plain == other.plain or not problem.frequencies)
+    def _aimed(
+        self, chart: Chart, guide: Law, wanted: Booleans, edge: int | None, leaving: float
+    ) -> Iterator[Proposal[Attempt]]:
+        """At the states that leave by one edge, at those that stay (-1), or at all. `leaving` is the share that leaves."""
+        problem, bounded = self.bench.system.problem, self.bench.plant.bounded
+        fixed = 1 << bounded[edge % len(bounded)] if edge is not None and 0 <= edge < 2 * len(bounded) else 0
+        mirrored = any(flip & fixed for flip in symmetries.of_system(self.bench.system.in_chart(chart)))
+        topic, known = ("fence", chart.values, (fixed,) if mirrored else edge), self.known(self.sides.outer, chart)
+        methods = {Method.FITTED: leaving}
+        if not problem.for_ever and problem.outer.traps is not False:
+            methods[Method.RISING] = 1 - (1 - RISING_SHARE) * leaving
+        for beta in self.betas or [fmpq(0)]:
+            sized = self.sized(Fence(chart=chart, order=1, beta=beta))
+            for (claim, seconds), (method, share) in product(
+                sized, ({Method.CONSTANT: 1.0} if beta else methods).items()
+            ):
+                task, family = (
+                    partial(self.attempt, claim, guide, wanted, known, method, fixed),
+                    ("fence", claim.order, beta, method),
+                )
+                yield Proposal("outer", family, topic, share * self.scout.weights[wanted].sum(), seconds, task)

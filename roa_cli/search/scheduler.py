@@ -71,14 +71,18 @@ class Scheduler(Generic[Task, Outcome]):
             proposal, outcome = under_way.popleft()
             self._learn(proposal, *self.board.accept(outcome()))
 
-    def _best(self, proposals: list[Proposal[Task]], under_way: list[Proposal[Task]], budget: float) -> Proposal[Task] | None:
+    def _best(
+        self, proposals: list[Proposal[Task]], under_way: list[Proposal[Task]], budget: float
+    ) -> Proposal[Task] | None:
         room, best, best_rate = budget - self.work - sum(map(self._seconds, under_way)), None, LEAST_RATE
         for each in proposals:
             if each.required and each.arm not in self._left and all(each.arm != other.arm for other in under_way):
                 return each
             if self._seconds(each) <= room and all(each.topic != other.topic for other in under_way):
                 crowding = CROWDING ** sum(each.side == other.side for other in under_way)
-                if (rate := self._gain(each) * crowding * self.board.worth(each.side) / self._seconds(each)) > best_rate:
+                if (
+                    rate := self._gain(each) * crowding * self.board.worth(each.side) / self._seconds(each)
+                ) > best_rate:
                     best, best_rate = each, rate
         return best
 

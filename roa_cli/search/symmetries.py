@@ -20,7 +20,9 @@ def of_system(system: System) -> Group:
     """Of the chart's variables and, on the bits after them, the inputs."""
     if len(system.modes) > 1:
         return ()
-    return symmetry.subgroup(symmetry.all_flips(system.domain.variables + len(system.problem.inputs)), _parities(system))
+    return symmetry.subgroup(
+        symmetry.all_flips(system.domain.variables + len(system.problem.inputs)), _parities(system)
+    )
 
 
 def of_claim(system: System, claim: Claim) -> Group:
@@ -62,7 +64,13 @@ def _series_parities(polynomials: Iterable[Series]) -> Iterator[int]:
 
 
 def _parities(system: System) -> Iterator[int]:
-    even = (*system.state_set.generators, *system.target, *system.target_cover, *system.domain.circles, system.denominator)
+    even = (
+        *system.state_set.generators,
+        *system.target,
+        *system.target_cover,
+        *system.domain.circles,
+        system.denominator,
+    )
     yield from (parity(exponent) for g in even for exponent in g.monoms())
     for j, field in enumerate(system.modes[0].fields):
         own = 1 << system.domain.variables + j - 1 if j else 0

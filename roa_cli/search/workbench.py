@@ -88,7 +88,9 @@ class Workbench:
         self.work += cost.estimate(program, self.solver.name).seconds * (iterations + 4) / cost.ITERATIONS
         return solution
 
-    def attempt(self, claim: Claim, program: Program, measure: Measure | None, tolerance: float = TOLERANCE) -> Relaxation:
+    def attempt(
+        self, claim: Claim, program: Program, measure: Measure | None, tolerance: float = TOLERANCE
+    ) -> Relaxation:
         """The claim's program solved and, if possible, proved."""
         relaxation = Relaxation(claim, self.solver.name, self.solve(program, measure, tolerance))
         if not claim.numerous:
@@ -115,7 +117,9 @@ class Workbench:
 
     def key(self, claim: Claim, *more: object) -> str:
         """Equal for the same step of the same run."""
-        hasher = hashlib.sha256(repr((self.system.problem.text, self.system.frame, self.solver, source_digest(), more)).encode())
+        hasher = hashlib.sha256(
+            repr((self.system.problem.text, self.system.frame, self.solver, source_digest(), more)).encode()
+        )
 
         def store(name: str, series: Series, _: object) -> str:
             hasher.update(series.fingerprint)
@@ -145,5 +149,7 @@ def measures(program: Program, solution: Solution, rate: float) -> dict[str, Ser
     for dual, parts in pieces.items():
         whole = total(parts)
         shared = whole.exponents.sum(axis=1) <= min(part.exponents.sum(axis=1).max() for part in parts)
-        found[dual.name] = Series(whole.exponents[shared], whole.coefficients[shared] / (rate if dual.occupation else 1))
+        found[dual.name] = Series(
+            whole.exponents[shared], whole.coefficients[shared] / (rate if dual.occupation else 1)
+        )
     return found

@@ -1,5 +1,6 @@
 """Where attempts run: in this process, in a pool of processes, or on whatever takes `submit`."""
 
+import multiprocessing
 import os
 import pickle
 import signal
@@ -7,22 +8,23 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from roa_cli.core.problem.reader import parse_problem
+from roa_cli.core.problem.reader import parse_stored
 from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.frame import Frame
 from roa_cli.core.system.normal_form import System
 from roa_cli.errors import RoaError
 from roa_cli.search.attempts import Attempt
-from roa_cli.search.workbench import Workbench
-from roa_cli.solvers.choice import Solver
+from roa_cli.search.memory import available_bytes
+from roa_cli.search.scheduler import UNDER_WAY
+from roa_cli.search.workbench import SEARCH_BYTES, Workbench
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 RESTARTS = 2
@@ -44,8 +46,13 @@ class Executor(Protocol):
 class Workers:
     """With one job and no executor, an attempt runs here when its outcome is asked for. Finished ones are saved."""
 
-    def __init__(self, bench: Workbench, jobs: int = 1, executor: Executor | None = None) -> None:
-        self.bench, self.jobs, self.executor = bench, jobs, executor
+    def __init__(self, bench: Workbench, jobs: int | None = 1, executor: Executor | None = None) -> None:
+        from loky import cpu_count  # it knows a container's limits
+
+        fitting = int(available_bytes() // SEARCH_BYTES)
+        self.bench, self.executor, self.jobs = bench, executor, max(1, min(jobs or cpu_count(), UNDER_WAY, fitting))
+        if multiprocessing.current_process().daemon:  # such a process may have no children
+            self.jobs = 1
         self._pool: Any = None
         self._restarts = 0
 
@@ -93,7 +100,9 @@ class Workers:
                     self.close()
                     self._restarts += 1
                 if self._restarts > RESTARTS:
-                    raise RoaError("workers keep being killed, perhaps for lack of memory. Run again with --jobs 1.") from None
+                    raise RoaError(
+                        "workers keep being killed, perhaps for lack of memory. Run again with --jobs 1."
+                    ) from None
                 sent = self._send(message)
 
 
@@ -101,19 +110,25 @@ def run_attempt(message: bytes) -> Outcome:
     """With one BLAS thread, so that the digits are the same wherever it runs."""
     text, frame, chart, solver, attempt = pickle.loads(message)
     bench = Workbench(_system(text, frame, chart), solver)
-    t=time.monotonic()
+    t = time.monotonic()
     with threadpool_limits(1), np.errstate(all="ignore"):
         try:
             relaxations = attempt.run(bench)
         except np.linalg.LinAlgError:
             relaxations = []
-    c=attempt.claim
-    return Outcome(relaxations, bench.work, False, time.monotonic()-t, f"{c.stage} o{c.order} {attempt.method.value} {'E%.2f'%float(c.chart.ellipsoid.radii[0]) if c.chart.ellipsoid else ''} {[np.round(p.coefficients[:3],1).tolist() for p in attempt.guide.polynomials] if c.stage=='inner' else attempt.fixed} n{len(attempt.wanted)}")
+    c = attempt.claim
+    return Outcome(
+        relaxations,
+        bench.work,
+        False,
+        time.monotonic() - t,
+        f"{c.stage} o{c.order} {attempt.method.value} {'E%.2f' % float(c.chart.ellipsoid.radii[0]) if c.chart.ellipsoid else ''} {[np.round(p.coefficients[:3], 1).tolist() for p in attempt.guide.polynomials] if c.stage == 'inner' else attempt.fixed} n{len(attempt.wanted)}",
+    )
 
 
 @lru_cache(maxsize=2)
 def _system(text: str, frame: Frame, chart: Chart) -> System:
-    return System(parse_problem(text), frame, chart)
+    return System(parse_stored(text, "problem"), frame, chart)
 
 
 def _serve(parent: int) -> None:

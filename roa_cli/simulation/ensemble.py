@@ -66,7 +66,7 @@ def follow(
     nature: Policy | None = None,
     arrived: Test | None = None,
     inside: Test | None = None,
-    duration: float = np.inf,
+    duration: float | Floats = np.inf,
     tolerance: float = 3e-4,
     traced: bool = False,
     patient: bool = True,
@@ -79,6 +79,7 @@ def follow(
     count = len(starts)
     found = Outcomes(*np.zeros((3, count), bool), *np.zeros((2, count)), np.full(count, np.inf), starts.copy())  # type: ignore[call-arg]
     alive, y, h = np.arange(count), np.asfortranarray(starts), np.full(count, 0.02)
+    duration = np.broadcast_to(duration, count)
     middle, radii, stepper = plant.target_middle, plant.target_radii, steppers.explicit
 
     def slope(points: Floats) -> Floats:
@@ -90,7 +91,11 @@ def follow(
         for step in range(steps):
             within, speed = plant.in_state_set(y) & (inside(y) if inside else True), np.abs(k).max(axis=1)
             there = within & (plant.in_target(y) | (arrived(y) if arrived else False))
-            resting = within & ~there & (speed < RESTING + (not patient) * CREEPING * found.lengths[alive] / (found.times[alive] + 1))
+            resting = (
+                within
+                & ~there
+                & (speed < RESTING + (not patient) * CREEPING * found.lengths[alive] / (found.times[alive] + 1))
+            )
             found.reached[alive], found.left[alive], found.resting[alive], found.ends[alive] = (
                 there,
                 ~within,
@@ -99,7 +104,9 @@ def follow(
             )
             if traced:
                 found.trace.append((alive, found.times[alive], y))
-            keep = within & ~there & ~resting & (found.times[alive] < duration) & (found.lengths[alive] < longest)
+            keep = (
+                within & ~there & ~resting & (found.times[alive] < duration[alive]) & (found.lengths[alive] < longest)
+            )
             if not keep.all():
                 alive, y, h, k, speed = alive[keep], y[keep], h[keep], k[keep], speed[keep]
             if not len(alive) or (not patient and step > steps / 8 and len(alive) < STRAGGLERS * count):
@@ -118,7 +125,7 @@ def follow(
                     stepper = steppers.implicit
                 limit = np.maximum(gap - 1, 0.4) / (np.abs(k / radii).max(axis=1) + 1e-300)  # not over the target
                 limit = np.minimum(limit, LONGEST_MOVE / (speed + 1e-300))
-                h = np.minimum(np.minimum(h, limit), duration - found.times[alive] + 1e-12)
+                h = np.minimum(np.minimum(h, limit), duration[alive] - found.times[alive] + 1e-12)
                 ahead, next_k, error = stepper(slope, y, k, h[:, None])
                 error = np.nan_to_num(error / np.minimum(tolerance, 0.02 * h * speed + 1e-14), nan=1e6)
                 taken = (error < 1) | ((h <= SHORTEST_STEP * tolerance) & np.isfinite(next_k).all(axis=1))

@@ -12,7 +12,7 @@ GAMMA = 1 / (2 + 2**0.5)
 NUDGE = 1e-7
 
 
-def explicit(slope: Slope, y: Floats, k1: Floats, h: Floats) -> Step:
+def explicit(slope: Slope, y: Floats, k1: Floats, h: Floats, /) -> Step:
     """Bogacki and Shampine's pair."""
     k2 = slope(y + h / 2 * k1)
     k3 = slope(y + 0.75 * h * k2)
@@ -21,7 +21,7 @@ def explicit(slope: Slope, y: Floats, k1: Floats, h: Floats) -> Step:
     return ahead, k4, np.abs(h * (6 * k2 + 8 * k3 - 5 * k1 - 9 * k4)).max(axis=1) / 72
 
 
-def implicit(slope: Slope, y: Floats, f0: Floats, h: Floats) -> Step:
+def implicit(slope: Slope, y: Floats, f0: Floats, h: Floats, /) -> Step:
     """Shampine and Reichelt's Rosenbrock pair, which is stable at any step."""
     matrices = np.eye(y.shape[1]) - GAMMA * h[:, :, None] * jacobians(slope, y, f0)
     matrices[~(np.abs(np.linalg.det(matrices)) > 1e-12)] = np.eye(y.shape[1])

@@ -1,21 +1,27 @@
-"""Accurate closed-loop trajectories, and whether they contradict the proved sets."""
+"""Accurate closed-loop trajectories with the true functions, and whether they contradict the proved sets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import log
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from roa_cli.arrays import Floats
-from roa_cli.core.polynomials.exact import Exact, terms
-from roa_cli.result.result import Result
+from roa_cli.arrays import Floats, Integers
+from roa_cli.simulation import ensemble, steppers
+
+if TYPE_CHECKING:
+    from roa_cli.result.result import Result
 
 REACHED, LEFT, UNDECIDED, OUTSIDE = "reached the target", "left the state set", "not arrived", "starts outside"
-HORIZON = 200.0  # in the normal form's time
+STAYED, LATE = "stayed in the state set", "too late"
+HORIZON = 200.0  # times the slowest time scale
+STAYING_HORIZON = 50.0
+STEPS_IN_HORIZON = 5  # of a map, for each unit of HORIZON
 MAX_PATH_POINTS = 20_000
+TOLERANCES = (3e-5, 1e-7)  # with switching; the second confirms a contradiction
+MAX_STEPS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,71 +32,152 @@ class Trajectory:
     states: Floats
     outcome: str
     claim: str  # "inner", "outer" for the gap between the sets, or "excluded"
-    overdue: bool = False  # the proof's bound on the time of arrival has passed
+    contradicts: bool = False
 
     @property
-    def contradicts(self) -> bool:
-        if self.claim == "inner":
-            return self.outcome == LEFT or self.overdue
-        return self.claim == "excluded" and self.outcome == REACHED
+    def succeeded(self) -> bool:
+        return self.outcome in (REACHED, STAYED)
 
 
 class ClosedLoop:
-    """Integrates with LSODA, which switches to an implicit method where the loop is stiff."""
+    """A smooth loop is integrated by LSODA. One that switches, or is disturbed, takes steps that can cross a jump."""
 
-    def __init__(self, result: Result) -> None:
-        self.result, self.system = result, result.system
-        system, one = self.system, self.system.domain.ring.constant(1)
-        velocities = [part for field in system.velocities for part in field]
-        self._field = _evaluator([*velocities, *result.require_feedback().exact, system.denominator])
-        self._inside, self._target = _evaluator([*system.state_set.generators, one]), _evaluator(system.target)
+    def __init__(self, result: "Result") -> None:
+        result.require_controller()
+        self.result, self.plant, self.problem = result, result.plant, result.system.problem
+        jumps = any(atom.function == "sign" for atom in self.problem.atoms) or len(result.atlas.laws) > 1
+        self.smooth = not (jumps or self.problem.discrete or self.problem.uncertain)
+        self.rate = float(result.system.frame.rate)
 
-    def follow(self, x: Floats, horizon: float | None = None) -> Trajectory:
-        """Without a horizon, a state of the inner set gets as long as its proof allows it."""
-        system, rate = self.system, float(self.system.frame.rate)
-        y = system.frame.to_unit(x)
-        claim = "inner" if self.result.in_inner(x)[0] else "outer" if self.result.in_outer(x)[0] else "excluded"
-        if not (inside := system.in_state_set(y[None])[0]) or system.in_target(y[None])[0]:
-            return Trajectory(np.zeros(1), x[None], REACHED if inside else OUTSIDE, claim)
-        promised = self._time_bound(y) if claim == "inner" else HORIZON
-        limit = promised if horizon is None else horizon * rate
+    def follow(self, x: Floats, horizon: float | None = None) -> list[Trajectory]:
+        """From each row, under the worst uncertain values that are tried. An inner state gets as long as its proof allows."""
+        result, plant = self.result, self.plant
+        y, promised = result.unit_coordinates(x), result.arrives_within(x) * self.rate
+        claims = np.where(result.in_inner(x), "inner", np.where(result.in_outer(x), "outer", "excluded"))
+        limits = (
+            np.where(np.isnan(promised), self._usual_horizon(), promised)
+            if horizon is None
+            else np.full(len(y), horizon * self.rate)
+        )
+        found, rows = dict[int, Trajectory](), np.arange(len(y))
+        for tolerance in TOLERANCES[: 1 + (not self.smooth)]:
+            paths = (
+                map(self._smoothly, y[rows], limits[rows])
+                if self.smooth
+                else self._stepwise(y[rows], limits[rows], tolerance)
+            )
+            for k, (times, points, outcome) in zip(rows.tolist(), paths, strict=True):
+                outcome = self._named(outcome, points) if plant.in_state_set(points[:1])[0] else OUTSIDE
+                failed = outcome in (LEFT, LATE) or (outcome == UNDECIDED and times[-1] >= promised[k])
+                certain = not (self.problem.uncertain or self.problem.for_ever)  # else one success shows nothing
+                wrong = (
+                    failed
+                    if claims[k] == "inner"
+                    else claims[k] == "excluded" and outcome in (REACHED, STAYED) and certain
+                )
+                states = np.r_[x[k : k + 1], result.system.frame.to_user(points[1:])[:, : x.shape[1]]]
+                found[k] = Trajectory(times / self.rate, states, outcome, str(claims[k]), bool(wrong))
+            if not len(rows := np.array([k for k in found if found[k].contradicts], dtype=int)):
+                break
+        return list(found.values())
+
+    def _named(self, outcome: str, points: Floats) -> str:
+        problem = self.problem
+        if problem.goal == "stay":
+            return STAYED if outcome == (UNDECIDED if problem.for_ever else REACHED) else outcome
+        return LATE if outcome == LEFT and problem.horizon is not None and points[-1, -1] >= 1 - 1e-9 else outcome
+
+    def _usual_horizon(self) -> float:
+        """A stiff loop is given the time that its slow part takes."""
+        problem, y = self.problem, self.plant.target_middle[None]
+        if problem.horizon is not None:
+            return 2 * float(problem.horizon) * self.rate
+        if problem.discrete:
+            return STEPS_IN_HORIZON * HORIZON
+        sizes = np.abs(np.linalg.eigvals(steppers.jacobians(self._slope, y, self._slope(y))[0]))
+        slowest = sizes.min() if 1e-9 * sizes.max() < sizes.min() < 0.1 else 1.0
+        return (STAYING_HORIZON if problem.for_ever else HORIZON) / slowest
+
+    def _slope(self, y: Floats) -> Floats:
+        return self.plant.velocity(y, self.result.atlas.inputs(y))
+
+    def _stepwise(self, y: Floats, limits: Floats, tolerance: float) -> list[tuple[Floats, Floats, str]]:
+        """Each start under each extreme of the uncertain values, and again with disturbances that fight the proof."""
+        plant, disturbed = self.plant, np.array([not each.constant for each in self.problem.uncertain], dtype=bool)
+        extremes = plant.natures
+        cases = len(extremes) * (1 + bool(disturbed.any()))
+
+        def nature(points: Floats, numbers: Integers) -> Floats:
+            values, hostile = extremes[numbers % len(extremes)], numbers % cases >= len(extremes)
+            if hostile.any():
+                options = np.where(disturbed, extremes[:, None], values[hostile])
+                values[hostile] = options[self._most_harmful(points[hostile], options), np.arange(hostile.sum())]
+            return values
+
+        starts, duration = np.repeat(y, cases, axis=0), np.repeat(limits, cases)
+        run = ensemble.follow(
+            plant,
+            self.result.atlas.inputs,
+            starts,
+            MAX_STEPS,
+            nature=nature,
+            duration=duration,
+            tolerance=tolerance,
+            traced=True,
+        )
+        owners, times, points = (np.concatenate(parts) for parts in zip(*run.trace, strict=True))
+        order = np.argsort(owners, kind="stable")
+        badness = (2 * run.left + run.staying + run.times / (1 + run.times.max())).reshape(-1, cases)
+        found = []
+        for k in np.arange(len(y)) * cases + badness.argmax(axis=1):
+            own = order[slice(*np.searchsorted(owners, [k, k + 1], sorter=order))]
+            own = own[np.r_[True, np.diff(times[own]) > 0]]  # a rejected step is traced too
+            found.append((times[own], points[own], REACHED if run.reached[k] else LEFT if run.left[k] else UNDECIDED))
+        return found
+
+    def _most_harmful(self, y: Floats, options: Floats) -> Integers:
+        """The option that raises the acting link's level most or, where none acts, the distance from the target."""
+        atlas, plant = self.result.atlas, self.plant
+        links, inputs, harms = atlas.links_at(y), atlas.inputs(y), []
+        for values in options:
+            ahead = y + plant.velocity(y, inputs, values) * (1 if self.problem.discrete else 1e-4)
+            distance = np.square(plant.wrapped(ahead - plant.target_middle)).sum(axis=1)
+            harms.append(np.c_[atlas.inner.levels(ahead), distance][np.arange(len(y)), links])
+        return np.argmax(harms, axis=0)
+
+    def _smoothly(self, y: Floats, limit: float) -> tuple[Floats, Floats, str]:
+        plant = self.plant
+        if not plant.in_state_set(y[None])[0] or plant.in_target(y[None])[0]:
+            return np.zeros(1), y[None], REACHED
+        noise = 1e-15 * float(np.abs(plant.centres / plant.scales).max())  # of a narrow range that is far from 0
         events = [_terminal(self._target_margin), _terminal(self._state_margin)]
-        run = solve_ivp(self._velocity, (0, limit), y, "LSODA", events=events, dense_output=True, rtol=1e-9, atol=1e-11)
+        with np.errstate(all="ignore"):
+            run = solve_ivp(
+                lambda _, point: self._slope(point[None])[0],
+                (0, limit),
+                y,
+                "LSODA",
+                events=events,
+                dense_output=True,
+                rtol=1e-9 + noise,
+                atol=1e-11 + noise,
+            )
         times, outcome = self._first_event(run)
-        overdue = claim == "inner" and outcome == UNDECIDED and float(times[-1]) >= promised
-        return Trajectory(times / rate, system.frame.to_user(run.sol(times).T), outcome, claim, overdue)
-
-    def _velocity(self, _: float, y: Floats) -> Floats:
-        values, n, m = self._field(self._lift(y)), len(y), len(self.system.gains)
-        inputs = np.minimum(np.maximum(values[n * (m + 1) : -1], -1), 1)
-        return (values[:n] + inputs @ values[n : n * (m + 1)].reshape(m, n)) / values[-1]
-
-    def _lift(self, y: Floats) -> Floats:
-        return self.system.domain.lift(y[None])[0]
+        return times, run.sol(times).T, outcome
 
     def _target_margin(self, y: Floats) -> float:
-        return float(self._target(self._lift(y)).min())
+        return float(self.plant.target_margin(y[None])[0])
 
     def _state_margin(self, y: Floats) -> float:
-        return float(self._inside(self._lift(y)).min())
-
-    def _time_bound(self, y: Floats) -> float:
-        """v falls at least like exp(beta t), and is nowhere below minus the sum of its coefficients' sizes."""
-        z, bounds = self.system.domain.lift(y[None]), []
-        for each in self.result.stage("inner"):
-            for v, beta in zip(each.levels if each.proved else (), each.betas, strict=False):
-                if (value := v(z)[0]) < 0:
-                    bounds.append(log(2 * np.abs(v.coefficients).sum() / -value) / float(beta / self.system.frame.rate))
-        return min(bounds, default=HORIZON)
+        return float(self.plant.state_margins(y[None]).min())
 
     def _first_event(self, run: Any) -> tuple[Floats, str]:
         """The solver sees an event only at the end of a step, and a long step can cross a small target."""
-        sizes = np.ptp(self.system.target_extremes, axis=0) + 1e-9
-        moves = np.abs(np.diff(run.y.T, axis=0) / np.minimum(sizes, 0.2)).max(axis=1, initial=0)
+        moves = np.abs(np.diff(run.y.T, axis=0) / np.minimum(2 * self.plant.target_radii, 0.2)).max(axis=1, initial=0)
         path = np.r_[0, np.cumsum(np.ceil(40 * moves) + 1)]
         times = np.interp(np.linspace(0, path[-1], min(int(path[-1]), MAX_PATH_POINTS) + 1), path, run.t)
         y = run.sol(times[:-1]).T
-        arrived, gone = self.system.in_target(y), ~self.system.in_state_set(y)
+        arrived, gone = self.plant.in_target(y), ~self.plant.in_state_set(y)
         if not (k := int(np.argmax(arrived | gone))):
             return times, REACHED if len(run.t_events[0]) else LEFT if len(run.t_events[1]) else UNDECIDED
         margin = self._state_margin if gone[k] else self._target_margin
@@ -105,11 +192,3 @@ def _terminal(margin: Callable[[Floats], float]) -> Callable[[float, Floats], fl
 
     vars(event)["terminal"] = True
     return event
-
-
-def _evaluator(polynomials: Sequence[Exact]) -> Callable[[Floats], Floats]:
-    """Evaluation at one point, with few NumPy calls."""
-    tables = [dict(terms(polynomial)) for polynomial in polynomials]
-    exponents = sorted({exponent for table in tables for exponent in table})
-    matrix, powers = np.array([[float(table.get(e, 0)) for e in exponents] for table in tables]), np.array(exponents)
-    return lambda z: matrix @ (z**powers).prod(axis=1)

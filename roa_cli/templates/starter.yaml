@@ -12,7 +12,7 @@ parameters:             # constants; `define` names whole expressions likewise
   mass: 1
   damping: 0.2
 
-dynamics:               # each state's time derivative: polynomials, ratios, sin and cos
+dynamics:               # each state's time derivative: sin, exp, sqrt, abs, sat and more may be used
   position: velocity
   velocity: (-position + position^3 - damping*velocity + force)/mass
 

@@ -29,7 +29,7 @@ def advice(result: Result) -> list[str]:
     if unproved + unreached > SMALL_GAP and not (whole or bare):
         if unproved > unreached:
             notes.append(f"Work on the inner proof first. {_inner(result)}")
-        elif result.system.gains:
+        elif result.system.problem.inputs:
             notes.append(f"Work on the controller or the outer bound first. {_controller(result)} {_outer(result)}")
         else:
             notes.append(f"Work on the outer bound first. {_outer(result)}")
@@ -62,10 +62,10 @@ def _inner(result: Result) -> str:
 
 
 def _controller(result: Result) -> str:
-    if not result.system.gains:
+    if not result.system.problem.inputs:
         return "Few simulated states reach the target: check that it holds a stable equilibrium, or enlarge it."
     if result.system.problem.places["controller"].value:
-        clip = "" if result.feedback and result.feedback.saturate else "set `controller.saturate: true`, or "
+        clip = "" if result.home and result.home.law.saturate else "set `controller.saturate: true`, or "
         return f"For a stronger controller, {clip}leave `controller` out so that one is searched for."
     return (
         f"For a stronger controller, {_more_effort(result)}raise `controller.degree`, or try one as `controller.given`."

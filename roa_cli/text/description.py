@@ -6,7 +6,9 @@ from roa_cli.core.polynomials.exact import Exact, terms
 from roa_cli.core.problem.document import shortened
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system.normal_form import System
-from roa_cli.search import memory
+from roa_cli.scaling import charts
+from roa_cli.search import memory, symmetries
+from roa_cli.simulation.plant import plant_of
 from roa_cli.text import monomials
 from roa_cli.text.summary import table
 
@@ -18,25 +20,38 @@ def describe(system: System, solver: str) -> str:
     problem, frame = system.problem, system.frame
     lines = [problem.name, "", "states"]
     for state, centre, scale, velocity in zip(
-        problem.states, frame.centres, frame.scales, problem.dynamics, strict=True
+        problem.own_states, frame.centres, frame.scales, problem.dynamics, strict=False
     ):
         extent = "an angle" if state.angle else f"within [{float(centre - scale):.6g}, {float(centre + scale):.6g}]"
         law = _text(problem, velocity.numerator)
         law = law if velocity.denominator.is_one() else f"({law})/({_text(problem, velocity.denominator)})"
-        lines.append(f"  {state.name}, {extent}:  d{state.name}/dt = {law}")
+        lines.append(
+            f"  {state.name}, {extent}:  {'next ' + state.name if problem.discrete else f'd{state.name}/dt'} = {law}"
+        )
     sections = {
         "inputs": [
             f"{u.name} in [{float(u.middle - u.half_width):.6g}, {float(u.middle + u.half_width):.6g}]"
             + ", which is in no equation" * (u.name in problem.idle_inputs)
             for u in problem.inputs
         ],
+        "uncertain": [
+            f"{d.name} in [{float(d.middle - d.half_width):.6g}, {float(d.middle + d.half_width):.6g}], "
+            + ("constant but unknown" if d.constant else "a disturbance")
+            for d in problem.uncertain
+        ],
+        "functions": _functions(system),
         "constraints": [f"{_text(problem, g)} > 0" for g in problem.constraints],
-        "target": [f"{_text(problem, g)} > 0" for g in problem.target] + [_target_span(system)],
+        "target": [f"{_text(problem, g)} > 0" for g in problem.target] + [_target_span(system)]
+        if problem.goal == "reach"
+        else [],
+        "goal": _goal(problem),
         "settings": _settings(problem),
     }
     for title, items in sections.items():
         lines += [title, *(f"  {item}" for item in items)] if items else []
-    lines.append(f"time scale {1 / float(frame.rate):.3g}; {2 ** len(system.symmetries) - 1} sign symmetries")
+    lines.append(
+        f"time scale {1 / float(frame.rate):.3g}; {2 ** len(symmetries.of_system(system)) - 1} sign symmetries"
+    )
     rows = [
         (
             key,
@@ -56,11 +71,47 @@ def describe(system: System, solver: str) -> str:
     return "\n".join(lines)
 
 
+def _goal(problem: Problem) -> list[str]:
+    if problem.horizon is None:
+        return ["stay in the state set for ever"] * problem.for_ever
+    span = f"{float(problem.horizon):g}" + " steps" * problem.discrete
+    return [f"stay in the state set for {span}" if problem.goal == "stay" else f"reach the target within {span}"]
+
+
+def _functions(system: System) -> list[str]:
+    """Each atom, with the polynomials that stand in for it on all of X."""
+    problem, lines = system.problem, []
+    for k, atom in enumerate(problem.atoms):
+        argument = _text(problem, atom.argument)
+        call = (
+            f"({argument})^({atom.exponent})"
+            if atom.function == "power"
+            else f"{'sign' if atom.switches else atom.function}({argument})"
+        )
+        used = {
+            part
+            for key, parts in system.chart.approximations
+            if key.split()[1].split(".")[0] == str(k)
+            for part in parts
+        }
+        lines.append(f"f{k + 1} = {call}" + ", exactly, by pieces" * atom.switches)
+        lines += [
+            f"  on [{float(p.low):.6g}, {float(p.high):.6g}]: degree {len(p.coefficients) - 1}, remainder {float(p.remainder):.2g}"
+            for p in sorted(used, key=lambda part: (part.low, part.high, part.remainder))
+        ]
+    if system.chart.degree:
+        share = charts.roughness(system)
+        lines.append(
+            f"the dynamics become degree {system.chart.degree} at most, with remainders up to {share:.2%} of a state's speed"
+        )
+    return lines
+
+
 def _target_span(system: System) -> str:
     """An expanded inequality is hard to recognise."""
-    points, frame = system.target_extremes, system.frame
+    points, frame = plant_of(system).target_extremes, system.frame
     ends = (frame.to_user(np.round(end, 4)) for end in (points.min(axis=0), points.max(axis=0)))
-    spans = (f"{s.name} from {a:.6g} to {b:.6g}" for s, a, b in zip(system.problem.states, *ends, strict=True))
+    spans = (f"{s.name} from {a:.6g} to {b:.6g}" for s, a, b in zip(system.problem.own_states, *ends, strict=False))
     return f"which spans about {', '.join(spans)}"
 
 
@@ -90,4 +141,5 @@ def _settings(problem: Problem) -> list[str]:
 def _text(problem: Problem, polynomial: Exact) -> str:
     names = [each.name for each in (*problem.states, *problem.inputs)]
     names += [f"{f}({monomials.phase(problem, i)})" for i in range(len(problem.states)) for f in ("sin", "cos")]
+    names += [*(each.name for each in problem.uncertain), *(f"f{k + 1}" for k in range(problem.variables.room))]
     return shortened(monomials.written(list(terms(polynomial))[:LONGEST], names, 10), LONGEST)

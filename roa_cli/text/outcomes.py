@@ -5,7 +5,7 @@ from math import sqrt
 from typing import Any
 
 from roa_cli.result.result import Result
-from roa_cli.simulation.trajectories import REACHED, UNDECIDED, Trajectory
+from roa_cli.simulation.trajectories import UNDECIDED, Trajectory
 from roa_cli.text.summary import one_digit, table
 
 
@@ -13,9 +13,15 @@ def outcomes_data(result: Result, trajectories: Sequence[Trajectory], sampled: i
     """The last `sampled` trajectories start evenly over X and give the volume. With none, the run's is given."""
     volume, error = result.volumes["closed_loop"].value, result.volumes["closed_loop"].error
     if sampled:
-        share = sum(each.outcome == REACHED for each in trajectories[-sampled:]) / sampled
-        whole = result.volumes["state"].value
-        volume, error = whole * share, whole * sqrt(max(share * (1 - share), 1 / sampled) / sampled)
+        share = sum(each.succeeded for each in trajectories[-sampled:]) / sampled
+        doubt = (
+            sum(each.outcome == UNDECIDED and each.claim != "excluded" for each in trajectories[-sampled:]) / sampled
+        )
+        whole = result.volumes["state"].value  # an unfinished trajectory may go either way
+        volume, error = (
+            whole * (share + doubt / 2),
+            whole * (sqrt(max(share * (1 - share), 1 / sampled) / sampled) + doubt / 2),
+        )
     rows = [
         {
             "state": each.states[0].tolist(),
@@ -53,8 +59,10 @@ def outcomes_text(names: Sequence[str], data: dict[str, Any]) -> str:
 
 def paths_csv(result: Result, trajectories: Sequence[Trajectory]) -> str:
     problem = result.system.problem
-    lines = [",".join(["trajectory", "time", *(each.name for each in (*problem.states, *problem.inputs))])]
+    lines = [",".join(["trajectory", "time", *(each.name for each in (*problem.own_states, *problem.inputs))])]
     for k, each in enumerate(trajectories):
-        for time, state, inputs in zip(each.times, each.states, result.controller(each.states), strict=True):
+        for time, state, inputs in zip(
+            each.times, each.states, result.controller(each.states, each.times), strict=True
+        ):
             lines.append(",".join([str(k), *(f"{value:.10g}" for value in (time, *state, *inputs))]))
     return "\n".join(lines) + "\n"

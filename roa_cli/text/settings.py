@@ -6,8 +6,10 @@ import yaml
 
 from roa_cli.core.problem.document import Node
 from roa_cli.result.result import Result
-from roa_cli.search.inner import ROUNDS
-from roa_cli.text.summary import controller_formulas
+from roa_cli.search import fixed
+from roa_cli.text.summary import law_formulas
+
+ROUNDS = 4  # of growth, for each order
 
 
 class _PlainDumper(yaml.SafeDumper):
@@ -20,25 +22,28 @@ def settings_file(result: Result) -> str:
     problem = result.system.problem
     document = {key: _plain(node) for key, node in problem.places.items() if node.value is not None}
     document.pop("name", None)  # or running it would replace this result
-    outer, inner = result.stage("outer"), result.stage("inner")
-    if not (problem.outer.orders and problem.outer.betas):
-        top = max(each.order for each in outer)
+    outer, inner = (
+        [each for each in result.relaxations if each.proved and each.claim.side == side and each.betas]
+        for side in ("outer", "inner")
+    )
+    if not fixed.is_fixed(problem.outer):
+        top = max((each.order for each in outer), default=fixed.usual_order(result.system))
         document["outer"] = {
             "order": [str(order) for order in problem.outer.orders or [top]],
-            "beta": [f"{float(each.betas[0]):.15g}" for each in outer if each.order == top],
-            "traps": str(bool(outer[0].known)).lower(),
+            "beta": [f"{float(beta):.15g}" for beta in problem.outer.betas or [result.system.frame.rate]],
+            "traps": str(problem.outer.traps is not False).lower(),
         }
-    for each in result.stage("controller") if result.feedback else ():
+    for each in result.stage("controller") if result.home else ():
         if each.settings["method"] in ("projected", "exact"):
             chosen = {"order": each.order, "beta": f"{float(each.betas[0]):.15g}"} | each.settings
             document["controller"] = document.get("controller", {}) | {k: str(v).lower() for k, v in chosen.items()}
-        elif each.settings["method"] != "given":
-            document["controller"] = {"given": controller_formulas(result, 10)}
-    if inner and not (problem.inner.orders and problem.inner.betas):
+        elif each.settings["method"] != "given" and problem.horizon is None:
+            document["controller"] = {"given": law_formulas(result, 10)[0]}
+    if inner and not fixed.is_fixed(problem.inner):
         document["inner"] = {
             "order": [str(order) for order in sorted({each.order for each in inner})],
-            "beta": [f"{float(beta):.15g}" for beta in problem.inner.betas or inner[-1].betas],
-            "grow": str(ROUNDS if problem.inner.grow is None else problem.inner.grow),
+            "beta": [f"{float(beta):.15g}" for beta in problem.inner.betas or [min(abs(e.betas[0]) for e in inner)]],
+            "grow": str(problem.inner.grow or ROUNDS),
         }
     return yaml.dump(
         document, Dumper=_PlainDumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=1000

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from math import isfinite
 from typing import Any
 
-from roa_cli.result.relaxation import Relaxation
+from roa_cli.core.problem.syntax import plain
+from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.result.result import Result
+from roa_cli.search import fixed
 from roa_cli.text import advice, monomials
 
 Summary = dict[str, Any]
@@ -21,28 +23,39 @@ VOLUME_LABELS = {
 def summarise(result: Result) -> Summary:
     """What `roa show --json` prints."""
     problem, volumes = result.system.problem, result.volumes
-    searched = not all((problem.outer.orders, problem.outer.betas, problem.inner.orders, problem.inner.betas))
+    laws = law_formulas(result, 6)
     return {
         "name": result.name,
-        "states": [state.name for state in problem.states],
+        "states": [state.name for state in problem.own_states],
         "inputs": [each.name for each in problem.inputs],
         **result.versions,
-        "searched": searched or bool(problem.inner.grow),
+        "searched": not (fixed.is_fixed(problem.outer) and fixed.is_fixed(problem.inner)),
         "volumes": {name: volumes[name].value for name in VOLUME_LABELS if name in volumes},
         "volume_errors": {name: volumes[name].error for name in VOLUME_LABELS if name in volumes},
         "ratio": volumes["inner"].value / volumes["outer"].value if volumes["outer"].value else 1.0,
         "invariant": result.invariant,
-        "controller": controller_formulas(result, 6),
-        "relaxations": [_row(each) for each in result.relaxations if each.stage != "invariance"],
+        "controller": next(iter(laws), {}),
+        "laws": laws,
+        "link_laws": result.atlas.link_laws,
+        "relaxations": [_row(each) for each in result.relaxations if each.stage not in ("invariance", "trap")],
         "failures": result.failures,
         "advice": advice.advice(result),
     }
 
 
-def controller_formulas(result: Result, digits: int) -> dict[str, str]:
-    """Each input's law in the user's units, before clipping."""
-    laws, inputs = result.feedback.exact if result.feedback else (), result.system.problem.inputs
-    return {inputs[j].name: monomials.formula(result.system, j, law, digits) for j, law in enumerate(laws)}
+def law_formulas(result: Result, digits: int) -> list[dict[str, str]]:
+    """For each law, the home law first, each input's formula in the user's units, before clipping."""
+    problem = result.system.problem
+    if not (result.home and problem.inputs):
+        return []
+    if result.home.law.given:
+        written = problem.places["controller"].mapping("settings")["given"].mapping("laws")
+        given = {plain(name): " ".join(node.text().split()) for name, node in written.items()}
+        return [{each.name: given[each.name] for each in problem.inputs}]
+    return [
+        {each.name: monomials.formula(system, j, law.exact[j], digits) for j, each in enumerate(problem.inputs)}
+        for system, law in result.atlas.laws
+    ]
 
 
 def summary_text(result: Result) -> str:
@@ -66,13 +79,15 @@ def summary_text(result: Result) -> str:
         for each in summary["relaxations"]
     ]
     heading = ("stage", "order", "beta", "solver", "status", "objective", "build s", "solve s", "proof s", "proved")
-    invariance = "is proved invariant" if result.invariant else "is not proved invariant"
+    invariance = (
+        " The inner set is proved invariant." if result.invariant else " The inner set is not proved invariant."
+    )
     parts = [
         result.name,
-        table(heading, relaxations),
-        _controller_text(result, summary["controller"]),
+        table(heading, relaxations) if relaxations else "",
+        _controller_text(result, summary["laws"]),
         table(("set", "volume", "sampling error", "share"), rows),
-        f"inner/outer = {summary['ratio']:.3f}. The inner set {invariance}.",
+        f"inner/outer = {summary['ratio']:.3f}." + invariance * (result.system.problem.horizon is None),
         "\n".join([*result.failures, *summary["advice"]]),
     ]
     return "\n\n".join(filter(None, parts))
@@ -118,10 +133,20 @@ def _row(relaxation: Relaxation) -> Summary:
     }
 
 
-def _controller_text(result: Result, formulas: dict[str, str]) -> str:
-    if not formulas:
+def _controller_text(result: Result, laws: list[dict[str, str]]) -> str:
+    if not laws:
         return ""
     settings = result.stage("controller")[0].settings
     limits = "clipped to the bounds" if settings["saturate"] else "proved to respect the bounds on the state set"
-    lines = [f"  {name} = {formula}" for name, formula in formulas.items()]
-    return "\n".join([f"controller ({settings['method']}; {limits})", *lines])
+    if len(laws) == 1:
+        return "\n".join(
+            [f"controller ({settings['method']}; {limits})", *(f"  {u} = {text}" for u, text in laws[0].items())]
+        )
+    lines = [f"controller (switches between {len(laws)} laws, {limits}; `roa export` writes it whole)"]
+    for k, law in enumerate(laws):
+        links = [str(link + 1) for link, own in enumerate(result.atlas.link_laws) if own == k]
+        places = ["the target"] * (not k and not result.system.problem.for_ever) + [
+            f"inner sets {', '.join(links)}"
+        ] * bool(links)
+        lines += [f"  in {' and '.join(places) or 'no proved set'}:", *(f"    {u} = {text}" for u, text in law.items())]
+    return "\n".join(lines)

@@ -215,14 +215,14 @@ def test_unusable_result_files_get_a_clear_message(integrator_file, command):
     Path("empty.h5").touch()
     h5py.File("foreign.h5", "w").close()
     with h5py.File(integrator_file, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     messages = {
         "missing.h5": "no such result file",
         "short.h5": "cut short",
         "empty.h5": "cut short",
         "foreign.h5": "not a result of roa",
         write("p.yaml", CUBIC): "not an HDF5 file",
-        integrator_file: "newer format 2",
+        integrator_file: "newer format 3",
     }
     for path, words in messages.items():
         done = roa(command[0], path, *command[1:])
@@ -261,9 +261,11 @@ def test_the_examples_in_the_docs_run(integrator, page):
     save_result(integrator, "results/double_integrator.h5")
     Path("problems").mkdir()
     write("problems/double_integrator.yaml", integrator.system.problem.text)
-    names = {}
+    found = []
     for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S):
-        exec(code, names)
+        exec(code, names := {})
+        found.append(names)
+    names = found[0]
     assert names["inner"].tolist() == integrator.in_inner(names["x"]).tolist() == [True, False]
 
 

@@ -8,7 +8,9 @@ from helpers import PLANT, box_points, system_of
 from roa_cli import RoaError
 from roa_cli.core.polynomials.chebyshev import Stack
 from roa_cli.core.system.normal_form import in_frame
-from roa_cli.simulation import ensemble, quadrature, sampling
+from roa_cli.search.symmetries import of_system
+from roa_cli.simulation import quadrature, sampling
+from roa_cli.simulation.plant import plant_of
 
 STABLE = "dynamics: {x: -x, y: -y}\ntarget: [(x - 0.1)^2 + (y - 0.1)^2 < 0.0025]\n"
 SHAPES = {  # the area, the integral of x^2, and whether they have a closed form
@@ -42,11 +44,11 @@ def test_ball_rule_and_samples_in_many_dimensions(n):
     system = system_of(
         f"states: [{', '.join(names)}]\ndynamics: {{{dynamics}}}\nconstraints: {square} < 1\ntarget: {square} < 0.5"
     )
-    measure, sample = quadrature.lebesgue(system, 2), sampling.state_sample(system, 2**16)
+    measure, sample = quadrature.lebesgue(system, 2), sampling.state_sample(plant_of(system), 2**16)
     assert measure.weights @ measure.points[:, -1] ** 2 == pytest.approx(sampling.ball_volume(n) / (n + 2))
-    volume = sample.volume(system.in_target(sample.points))
+    volume = sample.volume(plant_of(system).in_target(sample.points))
     assert abs(volume.value - sampling.ball_volume(n) * 0.5 ** (n / 2)) < 5 * volume.error + 1e-4
-    assert len(system.symmetries) == n
+    assert len(of_system(system)) == n
 
 
 def test_a_small_set_far_from_the_origin_is_found():
@@ -79,11 +81,11 @@ def test_lifted_rational_field_is_the_users(extent):
     )
     y, inputs = box_points([[-1, 1]] * 2, 20), box_points([[-1, 1]], 20, 1)
     (a, w), u, z = system.frame.to_user(y).T, 2.5 + 1.5 * inputs[:, 0], system.domain.lift(y)
-    velocity = ensemble.velocity(system, z, inputs)
+    velocity = plant_of(system).velocity(y, inputs)
     expected = np.c_[w, (np.sin(a + 0.2) + u * np.cos(2 * a)) / (np.cos(a) - 2)]
     assert np.allclose(velocity * np.array(system.frame.scales, dtype=float) * float(system.frame.rate), expected)
     denominator = Stack([system.denominator])(z)
-    lifted = (Stack(system.drift)(z) + inputs * Stack(system.gains[0])(z)) / denominator
+    lifted = (Stack(system.modes[0].fields[0])(z) + inputs * Stack(system.modes[0].fields[1])(z)) / denominator
     assert np.allclose(
         lifted, (system.domain.lift(y + 1e-6 * velocity) - system.domain.lift(y - 1e-6 * velocity)) / 2e-6, atol=1e-6
     )
@@ -96,12 +98,12 @@ def test_the_target_of_a_ranged_angle_is_bracketed():
     )
     y = box_points([[-1, 1]] * 2, 20_000)
     true = np.linalg.norm(system.frame.to_user(y) - [0.3, 0], axis=1) < 0.9
-    inside, around = system.in_target(y), Stack(system.target_cover)(system.domain.lift(y))[:, 0] > 0
+    inside, around = (Stack(each)(system.domain.lift(y))[:, 0] > 0 for each in (system.target, system.target_cover))
     assert (inside <= true).all() and (true <= around).all() and inside.sum() > 0.95 * around.sum()
 
 
 def test_symmetries_need_centred_inputs_and_symmetric_sets():
-    assert system_of(PLANT).symmetries == (0b111,)
-    assert system_of(PLANT.replace("[-1, 1]", "[0, 2]").replace("0.3*u", "0.3*(u - 1)")).symmetries == (0b111,)
-    assert system_of(PLANT.replace("[-1, 1]", "[-1, 2]")).symmetries == ()
-    assert system_of(PLANT.replace("1.2^2]", "1.2^2, x1 < 1]")).symmetries == ()
+    assert of_system(system_of(PLANT)) == (0b111,)
+    assert of_system(system_of(PLANT.replace("[-1, 1]", "[0, 2]").replace("0.3*u", "0.3*(u - 1)"))) == (0b111,)
+    assert of_system(system_of(PLANT.replace("[-1, 1]", "[-1, 2]"))) == ()
+    assert of_system(system_of(PLANT.replace("1.2^2]", "1.2^2, x1 < 1]"))) == ()

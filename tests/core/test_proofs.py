@@ -21,13 +21,17 @@ from roa_cli import load_result, save_result, verify
 from roa_cli.core.polynomials.chebyshev import Basis, Series
 from roa_cli.core.proof.solution import Solution, Square, Status
 from roa_cli.core.proof.squares import sum_of_squares
-from roa_cli.result import sets, storage
-from roa_cli.result.verification import check_result
+from roa_cli.core.record import storage
+from roa_cli.core.record.verification import check_record
 from roa_cli.search.pipeline import run_stages
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import sampling
 from roa_cli.solvers.choice import Solver
 from roa_cli.sos import symmetry
+
+
+def any_negative(levels, z):
+    return np.min([level(z) for level in levels], axis=0) < 0
 
 
 def scale(path, factor):
@@ -74,15 +78,16 @@ EDITS = {
     "Gram factor": (scale("inner/0/certificates/0/factor_0", 1.001), "'Lv_0 <= beta v_0' does not hold"),
     "not a number": (scale("inner/0/certificates/1/factor_0", np.nan), "/inner/0: FAILED"),
     "controller": (scale("controller/0/u_0/coefficients", 1.01), "'u_0 <= its upper bound' does not hold"),
-    "weaker controller": (scale("controller/0/u_0/coefficients", 0.9), "/inner/0: FAILED"),
+    "weaker controller": (scale("controller/0/u_0/coefficients", 0.9), "/inner/0: FAILED: it rests on"),
+    "another law": (scale("inner/0/u_0/coefficients", 0.9), "'Lv_0 <= beta v_0' does not hold"),
     "dynamics": (rewrite("/", "problem", "0.3*u", "0.31*u"), "/outer/0: FAILED"),
     "input bound": (rewrite("/", "problem", "[-1, 1]", "[-1, 1.1]"), "/outer/0: FAILED"),
     "target": (rewrite("/", "problem", "0.1^2", "0.09^2"), "/inner/0: FAILED"),
     "state set": (rewrite("/", "problem", "1.2^2", "1.3^2"), "scaling and denominators: FAILED"),
     "broken problem": (rewrite("/", "problem", "states", "stats"), "scaling and denominators: FAILED"),
-    "discount": (rewrite("inner/0", "beta_exact", "1/100", "-1/100"), "/inner/0: FAILED"),
-    "certificate removed": (lambda file: file["inner/0/certificates"].pop("5"), "/inner/0: FAILED"),
-    "foreign v": (shift("invariance/0/v/coefficients", -0.5), "not that of a proved inner set"),
+    "discount": (rewrite("inner/0", "claim", "1/100", "-1/100"), "/inner/0: FAILED"),
+    "certificate removed": (lambda file: file["inner/0/certificates"].pop("3"), "/inner/0: FAILED"),
+    "foreign v": (shift("invariance/0/v/coefficients", -0.5), "no earlier claim proves"),
 }
 
 
@@ -128,25 +133,25 @@ def test_a_solver_stopped_early_is_still_sound(iterations):
         )
     )
     assert result.stage("outer")[0].solution.status == Status.ITERATION_LIMIT
-    assert not any(check.faults for check in check_result(result))
+    assert not any(check.faults for check in check_record(result))
     assert_sound(result, integrator_field, within(1.2), within(0.1), [[-1.2, 1.2]] * 2)
 
 
 def test_a_poorly_solved_controller_is_shrunk_into_its_bounds():
     result = run_stages(Workbench(system_of(DOUBLE_INTEGRATOR), Solver("sampled", 4)))
-    assert not any(check.faults for check in check_result(result))
-    assert np.abs(result.feedback.laws[0](sampling.state_sample(result.system, 20_000).points)).max() <= 1
+    assert not any(check.faults for check in check_record(result))
+    assert np.abs(result.home.law.polynomials[0](sampling.state_sample(result.plant, 20_000).points)).max() <= 1
 
 
 def test_the_repair_costs_no_measurable_volume(integrator):
-    z = sampling.state_sample(integrator.system, 50_000).points
+    z = sampling.state_sample(integrator.plant, 50_000).points
     for relaxation in (*integrator.stage("outer"), *integrator.stage("inner")):
         before = [
             Series(v.exponents, np.r_[relaxation.solution.unrepaired[name], v.coefficients[1:]])
             for name, v in relaxation.solution.polynomials.items()
             if name.startswith("v")
         ]
-        assert (sets.any_negative(before, z) != sets.any_negative(sets.proved_levels([relaxation]), z)).mean() < 1e-3
+        assert (any_negative(before, z) != any_negative([cell.level for cell in relaxation.cells], z)).mean() < 1e-3
 
 
 def test_a_failed_stage_keeps_the_others_and_exits_1(monkeypatch):
@@ -186,9 +191,9 @@ def test_an_unproved_relaxation_is_in_no_set(integrator):
 
 
 def test_invariance_is_proved_only_where_it_holds(integrator):
-    assert integrator.invariant and "v" in integrator.stage("invariance")[0].known
+    assert integrator.invariant and integrator.stage("invariance")[0].claim.cell
     inflow = solved(CUBIC.replace("{order: 8, beta: 0.01}", "{order: 1, beta: 10}"))
-    assert inflow.invariant and not inflow.stage("invariance")[0].known
+    assert inflow.invariant and not inflow.stage("invariance")[0].claim.cell
     passing = solved(
         "states: {x: [-1, 1]}\ndynamics: {x: 1}\ntarget: [0 < x < 0.5]\n"
         "outer: {order: 4, beta: 1}\ninner: {order: 4, beta: 1}"

@@ -3,8 +3,8 @@ import pytest
 from helpers import CUBIC, PLANT, ROOT, assert_sound, integrator_field, roa, solved, within, write
 
 from roa_cli import load_result, parse_problem, save_result, solve
-from roa_cli.core.system.normal_form import normalise
-from roa_cli.result.verification import check_result
+from roa_cli.core.record.verification import check_result
+from roa_cli.scaling.frames import normalise
 from roa_cli.search import improvement, linear, pipeline
 from roa_cli.text.summary import summarise
 

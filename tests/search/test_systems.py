@@ -127,7 +127,7 @@ def test_kinds_of_controller(options):
     result = proved(f"{PLANT}{LOW}controller: {{order: 4, degree: 3, beta: 1, {options}}}")
     assert_sound(result, integrator_field, within(1.2), within(0.1), [[-1.2, 1.2]] * 2)
     formula = summarise(result)["controller"]["u"]
-    assert result.feedback.saturate == ("saturate" in options or "exact" in options)
+    assert result.home.law.saturate == ("saturate" in options or "exact" in options)
     if "l1" in options:
         assert formula.count(" ") // 2 + 1 < 6
     if "monomials" in options:
@@ -140,4 +140,4 @@ def test_kinds_of_controller(options):
 def test_a_singular_moment_matrix_still_gives_a_bounded_controller():
     result = proved(PLANT + LOW + "controller: {order: 9, degree: 3, beta: 300}")
     x = box_points([[-0.84, 0.84]] * 2, 2000)
-    assert np.abs(result.feedback.laws[0](x / 1.2)).max() <= 1
+    assert np.abs(result.home.law.polynomials[0](x / 1.2)).max() <= 1

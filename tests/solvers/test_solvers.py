@@ -7,11 +7,14 @@ import pytest
 from flint import fmpq
 from helpers import CUBIC, DOUBLE_INTEGRATOR, PENDULUM, PLANT, ROOT, roa, solved, system_of, write
 
+from roa_cli.core.claims.inner import InnerSet
+from roa_cli.core.claims.outer import OuterBound
 from roa_cli.core.polynomials.chebyshev import Series, positions
 from roa_cli.core.polynomials.domain import Domain
 from roa_cli.core.proof.program import Affine, Program, Region, Repair
 from roa_cli.core.proof.solution import Status
-from roa_cli.core.system.controller import Controller
+from roa_cli.core.system.law import Law
+from roa_cli.search.workbench import Workbench
 from roa_cli.simulation.quadrature import lebesgue
 from roa_cli.solvers import threads
 from roa_cli.solvers.choice import Solver
@@ -19,8 +22,6 @@ from roa_cli.solvers.newton import NewtonSystem
 from roa_cli.sos import cost
 from roa_cli.sos.elimination import plan
 from roa_cli.sos.repair import repair
-from roa_cli.stages.inner import inner_program
-from roa_cli.stages.outer import outer_program
 
 VAN_DER_POL = (ROOT / "problems/van_der_pol_3d.yaml").read_text()
 TWO_INPUTS = (
@@ -31,7 +32,7 @@ TWO_INPUTS = (
 
 def outer(text, order, solver="sampled", symmetric=True):
     system = system_of(text)
-    program = outer_program(system, order, 1 / system.frame.rate)
+    program = Workbench(system).program(OuterBound(order=order, beta=fmpq(1)))
     program = program if symmetric else replace(program, group=())
     return Solver(solver).solve(program, lebesgue(system, 2 * order))
 
@@ -158,8 +159,9 @@ def test_threads_give_the_same_answer(monkeypatch):
 
 def test_operations_grow_linearly_with_the_discounts():
     system = system_of(VAN_DER_POL)
-    law = Controller((Series.of(-system.domain.ring.gen(2)),))
-    flops = [cost.estimate(inner_program(system, law, 6, [fmpq(1, k + 1) for k in range(n)])).flops for n in (4, 7, 10)]
+    law = Law((Series.of(-system.domain.ring.gen(2)),))
+    claims = [InnerSet(order=6, law=law, betas=tuple(fmpq(1, k + 1) for k in range(n))) for n in (4, 7, 10)]
+    flops = [cost.estimate(Workbench(system).program(claim)).flops for claim in claims]
     assert flops[2] - flops[1] == pytest.approx(flops[1] - flops[0], rel=0.02)
 
 

@@ -72,7 +72,7 @@ def closed_loop(system: System, law: Law, pruned: bool = False) -> list[Motion]:
 def _closed(system: System, mode: Mode, law: Law, pruned: bool) -> Iterator[Motion]:
     laws = [band.polynomial for band in mode.given] if law.given else [*map(system.from_ambient, law.exact)]
     require_that(len(laws) == len(mode.fields) - 1, "the law does not have one polynomial for each input")
-    cases = [_clipped(u) if law.saturate or law.given else [("", (), u)] for u in laws]
+    cases: list[list[Case]] = [_clipped(u) if law.saturate or law.given else [("", (), u)] for u in laws]
     cases = [_possible(own, mode.guards, system) for own in cases] if pruned else cases
     slips = list(mode.remainders)
     for j, band in enumerate(mode.given, 1):  # clipping does not enlarge a law's error

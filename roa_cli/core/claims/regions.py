@@ -91,7 +91,7 @@ def _least_rises(system: System, motion: Motion, g: Exact) -> Iterator[tuple[Cut
     def rise(field: Sequence[Exact]) -> Exact:
         return remainder(Affine(g).lie(field).constant, system.domain.circles)
 
-    least, choices = rise(motion.field), []
+    least, choices = rise(motion.field), list[list[tuple[Cuts, Exact]]]()
     for term in motion.terms:
         options = [(guards, rise(field)) for _, guards, field in term.options]
         if term.slight or len(choices) == 2:  # more would make too many pieces

@@ -13,7 +13,9 @@ from roa_cli.core.proof.solution import Square
 def write(group: h5py.Group, certificates: Mapping[str, Sequence[Square]], packed: bool) -> None:
     squares = [square for own in certificates.values() for square in own]
     if packed and squares:
-        shapes = {n: [[s.generator, *s.exponents.shape, s.factor.shape[1]] for s in own] for n, own in certificates.items()}
+        shapes = {
+            n: [[s.generator, *s.exponents.shape, s.factor.shape[1]] for s in own] for n, own in certificates.items()
+        }
         group["packed/shapes"] = np.frombuffer(json.dumps(shapes).encode(), np.uint8)
         group["packed/exponents"] = np.concatenate([s.exponents.ravel() for s in squares]).astype(np.int16)
         group["packed/factors"] = np.concatenate([s.factor.ravel() for s in squares])

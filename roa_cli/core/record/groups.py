@@ -110,5 +110,3 @@ def read_polynomial(group: h5py.Group) -> Series:
     if exponents[0].any() or not distinct or coefficients.shape != (len(exponents),):
         raise ValueError(f"{group.name} does not list distinct terms with the constant first")
     return Series(exponents, coefficients)
-
-

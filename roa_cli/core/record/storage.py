@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.core.problem.reader import parse_problem
+from roa_cli.core.problem.reader import parse_stored
 from roa_cli.core.record import codec, format_1, groups
 from roa_cli.core.record.relaxation import Record, Volume
 from roa_cli.core.system.chart import Chart
@@ -65,7 +65,7 @@ def to_bytes(record: Record) -> bytes:
 
 def read_record(file: h5py.File, label: str) -> Record:
     attrs = file.attrs
-    problem = replace(parse_problem(attrs["problem"], f"{label}, stored problem"), name=attrs["name"])
+    problem = replace(parse_stored(attrs["problem"], f"{label}, stored problem"), name=attrs["name"])
     if attrs["format_version"] == 1:
         chart, relaxations = Chart(), format_1.read_relaxations(file)
     else:

@@ -47,7 +47,8 @@ class Band:
         return Band(self.polynomial + other.polynomial, self.error + other.error)
 
     def __mul__(self, other: "Band") -> "Band":
-        error = sum((a.error * size(b.polynomial) for a, b in ((self, other), (other, self)) if a.error), fmpq(0))
+        error = self.error * size(other.polynomial) if self.error else fmpq(0)
+        error += other.error * size(self.polynomial) if other.error else 0
         return Band(self.polynomial * other.polynomial, error + self.error * other.error)
 
     def affine(self, factor: fmpq | int, shift: fmpq | int = 0) -> "Band":
@@ -125,7 +126,7 @@ class Encloser:
         unit = fmpq(2) ** (largest.p.bit_length() - largest.q.bit_length() - KEPT_BITS)
         for exponent, value in coefficients.items():
             low = sum(exponent[: self.steered]) <= self.highest + spare
-            kept[exponent] = (value / unit).round() * unit if low else fmpq(0)
+            kept[exponent] = (value / unit + fmpq(1, 2)).floor() * unit if low else fmpq(0)
             error += abs(value - kept[exponent])
         return Band(from_chebyshev(kept, self.ring.nvars()), (error / unit).ceil() * unit)
 

@@ -37,7 +37,8 @@ class Ellipsoid:
         """y as polynomials in s."""
         s = ring(len(self.origin)).gens()
         return [
-            sum(a * x for a, x in zip(row, s, strict=True)) + o for o, row in zip(self.origin, self.axes, strict=True)
+            sum((a * x for a, x in zip(row, s, strict=True)), s[0] * 0 + o)
+            for o, row in zip(self.origin, self.axes, strict=True)
         ]
 
     def coordinates(self, y: list[Exact]) -> list[Exact]:

@@ -1,0 +1,138 @@
+"""Stand-alone C for the controller and both membership tests. Of the problem's text only names go in."""
+
+import re
+from collections.abc import Iterable
+from string import Template
+
+import numpy as np
+
+from roa_cli.core.polynomials.domain import Arc
+from roa_cli.errors import InputError
+from roa_cli.export.tables import Plain, has_controller, link_columns, tables, template, wrapped
+from roa_cli.result.atlas import TIERS
+from roa_cli.result.result import Result
+from roa_cli.simulation.formulas import Formulas
+
+FORMS = {
+    "+": "{0} + {1}",
+    "*": "{0} * {1}",
+    "-": "-{0}",
+    "/": "1 / {0}",
+    "min": "{0} < {1} ? {0} : {1}",
+    "max": "{0} > {1} ? {0} : {1}",
+    "abs": "{0} < 0 ? -{0} : {0}",
+    "sign": "({0} > 0) - ({0} < 0)",
+}
+LIBRARY_FORMS = {
+    "^": "pow(fmax({0}, 0), {1})",
+    "sqrt": "sqrt(fmax({0}, 0))",
+    "asin": "asin(fmax(-1, fmin({0}, 1)))",
+    "acos": "acos(fmax(-1, fmin({0}, 1)))",
+}
+WRAP = "        if (!bounded[i] && fabs(value) > 4) value = atan2(sin(value), cos(value));\n"
+UNROLL = "        if (!bounded[j]) offset -= 2 * rint(offset / 2);\n"
+
+
+def c_code(result: Result, prefix: str = "roa") -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", prefix):
+        raise InputError(f"--prefix {prefix}: not a C name. Use ASCII letters, digits and _, starting with a letter.")
+    system, problem, groups, law = result.system, result.system.problem, tables(result), result.plant.law
+    given = has_controller(result) and not groups["laws"]
+    needs_math = system.domain.arcs or (
+        given and any(not isinstance(s, float) and s[0] not in FORMS for s in law.steps)
+    )
+    ends, (centres, rests) = np.cumsum([0, *map(len, groups.values())]).tolist(), system.frame.split_centres
+    fields = {
+        "prefix": prefix,
+        "state_names": _ascii(state.name for state in problem.own_states),
+        "input_names": _ascii(each.name for each in problem.inputs),
+        "include": "#include <math.h>\n\n" * bool(needs_math),
+        "given_states": len(problem.own_states),
+        "states": system.domain.states,
+        "variables": system.domain.variables,
+        "inputs": len(problem.inputs),
+        "horizon": float(problem.horizon or 0),
+        "time_parameter": "" if problem.horizon is None else "double t, ",
+        "time": "0" if problem.horizon is None else "t",
+        "groups": ", ".join(f"{name.upper()} = {end}" for name, end in zip([*groups, "end"], ends, strict=True)),
+        "center": _braced(centres.tolist()),
+        "center_rest": _braced(rests.tolist()),
+        "scale": _braced(map(float, system.frame.scales)),
+        "bounded": _braced(int(not state.angle) for state in problem.states),
+        "wrap": WRAP * bool(result.plant.angles),
+        "unroll": UNROLL * bool(result.plant.angles),
+        "lift": "".join(map(_lift, system.domain.arcs)),
+        "tiers": _braced(TIERS),
+        "tier_count": len(TIERS),
+        "links": _braced(link_columns(result)),
+        "link_laws": _braced(result.atlas.link_laws),
+        "low": _braced(result.input_bounds[:, 0].tolist()),
+        "high": _braced(result.input_bounds[:, 1].tolist()),
+        **_arrays([table for own in groups.values() for table in own], system.domain.variables),
+    }
+    code = template("export.c.txt")
+    if has_controller(result):
+        code += (_given(law, len(problem.own_states)) if given else template("switching.c.txt")) + template(
+            "controller.c.txt"
+        )
+    return Template(code).substitute(fields)
+
+
+def _arrays(everything: list[Plain], variables: int) -> dict[str, object]:
+    rows, maps, polynomials = [], list[float](), [p for table in everything for p in table.polynomials]
+    for table, first in zip(
+        everything, np.cumsum([0, *(len(t.polynomials) for t in everything)]).tolist(), strict=False
+    ):
+        rows.append(
+            _braced(
+                [
+                    int(table.lifted),
+                    len(maps) if table.origin else -1,
+                    first,
+                    table.walls,
+                    first + len(table.polynomials),
+                ]
+            )
+        )
+        maps += [*table.origin, *table.shift, *np.ravel(table.inverse).tolist()]
+    exponents = np.concatenate(
+        [np.pad(p.exponents, ((0, 0), (0, variables - p.exponents.shape[1]))) for p in polynomials]
+    )
+    return {
+        "degree": max(1, int(exponents.max())),
+        "tables": "{\n    " + ",\n    ".join(rows) + "}",
+        "maps": _braced(maps),
+        "first": _braced(np.cumsum([0, *(len(p.coefficients) for p in polynomials)]).tolist()),
+        "exponents": _braced(exponents.ravel().tolist()),
+        "coefficients": _braced(np.concatenate([p.coefficients for p in polynomials]).tolist()),
+    }
+
+
+def _lift(arc: Arc) -> str:
+    return (
+        f"    if (table->lifted) {{\n        double phase = {arc.half_angle!r} * y[{arc.sine}];\n"
+        f"        z[{arc.sine}] = sin(phase) / {float(arc.sine_scale)!r};\n"
+        f"        z[{arc.cosine}] = 1 - 2 * sin(phase / 2) * sin(phase / 2) / {float(arc.cosine_scale)!r};\n    }}\n"
+    )
+
+
+def _given(law: Formulas, states: int) -> str:
+    names = [*(f"x[{k}]" for k in range(states)), *(f"v{k}" for k in range(states, len(law.names) + len(law.steps)))]
+    lines = []
+    for k, step in enumerate(law.steps, len(law.names)):
+        form = "" if isinstance(step, float) else (FORMS | LIBRARY_FORMS).get(step[0], step[0] + "({0})")
+        lines.append(
+            f"const double v{k} = {repr(step) if isinstance(step, float) else form.format(*(names[i] for i in step[1]))};"
+        )
+    lines += ["(void)x, (void)t, (void)low, (void)high;", *(f"u[{j}] = {names[k]};" for j, k in enumerate(law.outputs))]
+    head = "static void wanted(const double *x, double t, const double *low, const double *high, double *u) {\n"
+    return "\n/* The law as it was given. */\n" + head + "".join(f"    {line}\n" for line in lines) + "}\n"
+
+
+def _braced(values: Iterable[float]) -> str:
+    """C has no empty arrays."""
+    return "{" + wrapped(list(values) or [0])[1:-1] + "}"
+
+
+def _ascii(names: Iterable[str]) -> str:
+    return ", ".join(re.sub(r"[^A-Za-z0-9_]", lambda found: f"U+{ord(found[0]):04X}", name) for name in names)

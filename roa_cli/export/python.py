@@ -1,0 +1,74 @@
+"""Stand-alone Python for the controller and both membership tests. Of the problem's text only names go in."""
+
+import numpy as np
+
+from roa_cli.core.polynomials.chebyshev import aligned
+from roa_cli.export.tables import Plain, has_controller, link_columns, tables, template, wrapped
+from roa_cli.result.atlas import TIERS
+from roa_cli.result.result import Result
+from roa_cli.simulation.formulas import Formulas
+
+FORMS = {
+    "+": "{} + {}",
+    "*": "{} * {}",
+    "-": "-{}",
+    "/": "1 / {}",
+    "^": "np.maximum({}, 0) ** {}",
+    "sqrt": "np.sqrt(np.maximum({}, 0))",
+    "min": "np.minimum({}, {})",
+    "max": "np.maximum({}, {})",
+    "asin": "np.arcsin(np.clip({}, -1, 1))",
+    "acos": "np.arccos(np.clip({}, -1, 1))",
+    "atan": "np.arctan({})",
+}
+
+
+def python_code(result: Result) -> str:
+    system, problem, groups = result.system, result.system.problem, tables(result)
+    centres, rests = system.frame.split_centres
+    values = {
+        "NAME": result.name,
+        "STATES": [state.name for state in problem.own_states],
+        "INPUTS": [each.name for each in problem.inputs],
+        "INPUT_BOUNDS": result.input_bounds.tolist(),
+        "HORIZON": problem.horizon and float(problem.horizon),
+        "_CENTER": centres.tolist(),
+        "_CENTER_REST": rests.tolist(),
+        "_SCALE": list(map(float, system.frame.scales)),
+        "_ANGLES": result.plant.angles,
+        "_ARCS": [(a.sine, a.half_angle, float(a.sine_scale), float(a.cosine_scale)) for a in system.domain.arcs],
+        "_TIERS": TIERS,
+        "_LINK_COLUMNS": np.argsort(link_columns(result)).tolist(),
+        "_LINK_LAWS": result.atlas.link_laws,
+    }
+    lines = [f"{name} = {value!a}" for name, value in values.items()] + [f"_TARGET = {_table(groups.pop('target')[0])}"]
+    lines += ["\n".join([f"_{name.upper()} = [", *(f"{_table(t)}," for t in own), "]"]) for name, own in groups.items()]
+    code = template("export.py.txt")
+    if has_controller(result):
+        code += template("controller.py.txt") + (
+            template("switching.py.txt") if groups["laws"] else _given(result.plant.law)
+        )
+    return code + "\n\n" + "\n".join(lines) + "\n"
+
+
+def _table(table: Plain) -> str:
+    exponents, matrix = aligned(table.polynomials)
+    rest = ", ".join(f"{key}={value}" for key, value in vars(table).items() if key != "polynomials")
+    return f"_table({wrapped(exponents.tolist())},\n    {wrapped(matrix.T.tolist())},\n    {rest})"
+
+
+def _given(law: Formulas) -> str:
+    lines = [f"v{k} = x[:, {k}]" for k in range(len(law.names))]
+    for k, step in enumerate(law.steps, len(law.names)):
+        form = (
+            repr(step)
+            if isinstance(step, float)
+            else FORMS.get(step[0], f"np.{step[0]}({{}})").format(*(f"v{i}" for i in step[1]))
+        )
+        lines.append(f"v{k} = {form}")
+    lines.append(
+        f"return np.column_stack([np.broadcast_to(u, len(x)) for u in [{', '.join(f'v{k}' for k in law.outputs)}]])"
+    )
+    return '\n\ndef _wanted(x, middle, half):\n    """The law as it was given."""\n' + "".join(
+        f"    {line}\n" for line in lines
+    )
