@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 from flint import fmpq
@@ -23,7 +22,30 @@ ACCURACY = 1e-5  # of a function's swing: a smaller remainder would not show in 
 SLACK = 1.02  # between the largest error on the grid and the remainder that is claimed
 GRID = np.cos(np.linspace(np.pi, 0, 1501))
 REWEIGHTINGS = 12
+GROWTH = 3.0  # times a function's swing: about how large a piece's polynomial may get outside its piece
 DYNAMICS = ("dynamics", "given")
+
+
+@dataclass(frozen=True)
+class Restraint:
+    """A penalty on a polynomial's size from `low` to `high`. A narrow piece's best polynomial is huge outside the
+    piece, and the certificates, which live on the whole interval, would lose all their digits to it."""
+
+    low: float
+    high: float
+    weight: float
+
+    def rows(self, low: float, high: float, order: int) -> Floats:
+        t = (self.low + self.high) / 2 + (self.high - self.low) / 2 * GRID[::50]
+        rows = (
+            chebyshev.chebvander((2 * t - low - high) / (high - low), order)
+            if self.weight
+            else np.zeros((1, order + 1))
+        )
+        return rows * self.weight / len(rows) ** 0.5
+
+
+FREE = Restraint(0, 0, 0)
 
 
 @dataclass(eq=False)
@@ -80,53 +102,68 @@ class Chooser:
     def _split(self, atom: Atom, low: fmpq, high: fmpq, most: int) -> list[Approximation]:
         """The fewest pieces of equal error that are close enough, or the most that are allowed."""
         a, b = float(low), float(high)
-        swing = float(np.ptp(evaluated(atom, (a + b) / 2 + (b - a) / 2 * GRID)))
+        swing = float(np.ptp(_values(atom, a, b)))
 
         def cuts(allowed: float) -> list[float]:
-            found = [a]
-            while len(found) <= self.pieces and _error(atom, found[-1], b, most) > allowed:
+            found, restraint = [a], Restraint(a, b, allowed / (GROWTH * swing))
+            while len(found) <= self.pieces and _error(atom, found[-1], b, most, restraint) > allowed:
                 near, far = found[-1], b
                 for _ in range(14):
                     middle = (near + far) / 2
-                    near, far = (middle, far) if _error(atom, found[-1], middle, most) <= allowed else (near, middle)
+                    close = _error(atom, found[-1], middle, most, restraint) <= allowed
+                    near, far = (middle, far) if close else (near, middle)
                 found.append(max(near, found[-1] + (b - a) / 5000))
             return found
 
         allowed = self.tolerance * swing
         while len(starts := cuts(allowed)) > self.pieces and np.isfinite(allowed):
-            allowed = 2 * allowed + 1e-300
+            allowed = 1.5 * allowed + 1e-300
         ends = [low, *(low + rounded(start - a, 3) for start in starts[1:]), high]
-        return [_accurate(atom, start, end, most) for start, end in zip(ends, ends[1:], strict=False) if start < end]
+        restraint = Restraint(a, b, allowed / (GROWTH * swing))
+        return [_accurate(atom, start, end, most, restraint) for start, end in pairwise(ends) if start < end]
 
 
 def _short(bound: fmpq, unit: fmpq, direction: int) -> fmpq:
     return bound if bound.height_bits() < 48 else (bound * direction / unit).ceil() * unit * direction
 
 
-def _error(atom: Atom, low: float, high: float, most: int) -> float:
-    def function(s: Any) -> Any:
-        return evaluated(atom, (low + high) / 2 + (high - low) / 2 * s)
-
-    return float(
-        np.abs(chebyshev.chebval(GRID[::10], chebyshev.chebinterpolate(function, most)) - function(GRID[::10])).max()
-    )
+def _values(atom: Atom, low: float, high: float, grid: Floats = GRID) -> Floats:
+    return evaluated(atom, (low + high) / 2 + (high - low) / 2 * grid)
 
 
-def _accurate(atom: Atom, low: fmpq, high: fmpq, most: int) -> Approximation:
-    swing = np.ptp(evaluated(atom, float(low + high) / 2 + float(high - low) / 2 * GRID))
-    enough = (k for k in range(1, most) if _error(atom, float(low), float(high), k) < ACCURACY * swing)
-    return _approximation(atom, low, high, next(enough, most), SLACK)
+def _fit(basis: Floats, values: Floats, weights: Floats, penalty: Floats) -> Floats:
+    roots = np.sqrt(weights / weights.sum())
+    right = np.r_[(values - values.mean()) * roots, np.zeros(len(penalty))]
+    found = np.linalg.lstsq(np.r_[basis * roots[:, None], penalty], right, rcond=None)[0]
+    return found + values.mean() * (np.arange(len(found)) == 0)
 
 
-def _approximation(atom: Atom, low: fmpq, high: fmpq, order: int, slack: float) -> Approximation:
+def _error(atom: Atom, low: float, high: float, order: int, restraint: Restraint = FREE) -> float:
+    basis, values = chebyshev.chebvander(GRID[::10], order), _values(atom, low, high, GRID[::10])
+    if not np.isfinite(values).all():
+        return np.inf
+    coefficients = _fit(basis, values, np.ones(len(values)), restraint.rows(low, high, order))
+    return float(np.abs(basis @ coefficients - values).max())
+
+
+def _accurate(atom: Atom, low: fmpq, high: fmpq, most: int, restraint: Restraint = FREE) -> Approximation:
+    a, b = float(low), float(high)
+    swing = np.ptp(_values(atom, a, b))
+    enough = (k for k in range(1, most) if _error(atom, a, b, k, restraint) < ACCURACY * swing)
+    return _approximation(atom, low, high, next(enough, most), SLACK, restraint)
+
+
+def _approximation(
+    atom: Atom, low: fmpq, high: fmpq, order: int, slack: float, restraint: Restraint = FREE
+) -> Approximation:
     """Near the best, by Lawson's reweighted least squares."""
-    values = evaluated(atom, float(low + high) / 2 + float(high - low) / 2 * GRID)
+    values, penalty = _values(atom, float(low), float(high)), restraint.rows(float(low), float(high), order)
     if not np.isfinite(values).all() or np.abs(values).max() > 1e100:
         raise RoaError(f"a function in {atom.place.key} is too near a pole, or too large")
     basis, weights = chebyshev.chebvander(GRID, order), np.ones(len(GRID))
     coefficients = np.array([(values.max() + values.min()) / 2])
     for _ in range(REWEIGHTINGS if order else 0):
-        coefficients = np.linalg.lstsq(basis * weights[:, None] ** 0.5, values * weights**0.5, rcond=None)[0]
+        coefficients = _fit(basis, values, weights, penalty)
         weights = weights * (np.abs(basis @ coefficients - values) + 1e-300)
         weights = weights / weights.max() + 1e-12
     size = np.abs(values).max() + 1e-100

@@ -10,11 +10,15 @@ from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.search import mirrors, symmetries
 from roa_cli.search.discounts import Discounts
-from roa_cli.search.probe import Prober
+from roa_cli.search.probe import Probe, Prober
 from roa_cli.search.workbench import Workbench
 from roa_cli.sos import symmetry
 
 HOPELESS = 0.004  # a guess that holds less of the wanted states is not worth its SDP
+SHORTFALL = 0.5  # a program that proves less of what the samples promised lacks room in its sums of squares
+RETRY = float(
+    __import__("os").environ.get("RETRY", 2)
+)  # times the attempt's work so far: what it may cost to solve again with more room
 TOLERANCE = 2e-4  # on the repair, in units of v; the sets do not show it
 
 
@@ -60,6 +64,12 @@ class Attempt:
             )
         program = bench.program(claim, group)
         relaxation = bench.attempt(claim, program, measure, TOLERANCE)
+        if self.method is not Method.CONSTANT and _share(probe, relaxation) < SHORTFALL * guess.share:
+            richer = replace(program, surplus=2)
+            if bench.seconds(richer) < RETRY * bench.work:
+                again = bench.attempt(claim, richer, measure, TOLERANCE)
+                print("      retry", _share(probe, relaxation), _share(probe, again), bench.seconds(richer))
+                relaxation = max(relaxation, again, key=lambda each: _share(probe, each))
         import os
 
         if os.environ.get("DBG"):
@@ -67,8 +77,12 @@ class Attempt:
                 f"      wanted {probe.weights.sum():.2f} hoped {self.method is Method.CONSTANT or guess.share:.2f} got {probe.share(relaxation.cells[0].level) if relaxation.proved else relaxation.note[:150]} rests {len(claim.earlier)} beta {float(claim.beta / rate):.1g} it {relaxation.solution.iterations} {relaxation.solution.status} b{relaxation.solution.build_seconds:.1f} s{relaxation.solution.solve_seconds:.1f} p{relaxation.proof_seconds:.1f} est {bench.seconds(program):.1f}",
                 flush=True,
             )
-        useful = relaxation.proved and probe.share(relaxation.cells[0].level) > HOPELESS * probe.weights.sum()
+        useful = _share(probe, relaxation) > HOPELESS * probe.weights.sum()
         found = [relaxation, *(mirrors.images(bench, relaxation, program, self.known) if useful else ())]
         for each in found:  # the certificates hold all that is still needed
             each.solution.squares, each.solution.moments = [], []
         return found
+
+
+def _share(probe: Probe, relaxation: Relaxation) -> float:
+    return probe.share(relaxation.cells[0].level) if relaxation.proved else 0.0

@@ -24,9 +24,7 @@ BACK_OFF = (1.0, 0.3, 0.1, 0.02)
 LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way
 MOST_RISE = 5.0  # times the slowest way's rate: how far below 0 a discount may be where it need not be positive
 SIZE_PENALTY = fmpq(1, 10**4)
-import os
-
-EXTRA = int(os.environ.get("EXTRA", 0))
+FEW_STATES = 3  # up to which a discount of degree 4 or more is cheap, and much the better
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +40,8 @@ def discount_degree(system: System, claim: Descent) -> int:
     motions = closed_loop(system, claim.law, pruned=True) if isinstance(claim, Link) else open_loop(system)
     fields = [*(m.field for m in motions), *(f for m in motions for term in m.terms for _, _, f in term.options)]
     highest, below = max(degree(part) for field in fields for part in field), degree(system.denominator)
-    wanted = below + 2 + EXTRA
-    if system.domain.variables <= 2 + EXTRA and claim.order > 2:
+    wanted = below + 2 + int(__import__("os").environ.get("EXTRA", 0))
+    if len(system.problem.states) <= FEW_STATES and claim.order > 2:
         wanted = max(below + 4, highest + 1, below + claim.order)
     return max(wanted + wanted % 2, 0 if system.problem.discrete else highest - highest % 2)
 

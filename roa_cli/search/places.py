@@ -18,7 +18,7 @@ from roa_cli.simulation import ensemble, sampling
 from roa_cli.sos import symmetry
 
 MANY_STATES = 4  # from here, two variables for an angle cost more than a remainder does
-ROUGHEST = 0.06
+ROUGHEST = 0.03
 MOST_VARIABLES = 9  # beyond which lifting is out of reach, whatever the remainder
 SMALL_REGION, TINY_REGION = 0.12, 0.05  # of X
 STARTS = 1000
@@ -55,10 +55,13 @@ def choose(bench: Workbench, whole: Chart, home: Candidate) -> Places:
     if plant.problem.horizon or fixed.is_fixed(plant.problem.inner) or (law.polynomials and not law.saturate):
         return Places(whole, (whole,))
     share = improvement.worth(bench, _run(bench, ensemble.policy_of(system, law), y)).mean()
-    if share >= SMALL_REGION and plant.states < MANY_STATES:
+    apart = (
+        system.domain.arcs and plant.states < 2 * MANY_STATES
+    )  # links in the two kinds of chart cannot rest on each other
+    if share >= SMALL_REGION and (plant.states < MANY_STATES or apart):
         return Places(whole, (whole,))
     local = ellipsoids(bench, system, law)
-    return Places(whole, (whole,) * (share > TINY_REGION or plant.states < MANY_STATES or not local) + tuple(local))
+    return Places(whole, (whole,) * bool(share > TINY_REGION or plant.states < MANY_STATES or not local) + tuple(local))
 
 
 def _run(bench: Workbench, policy: ensemble.Policy, y: Floats) -> ensemble.Outcomes:

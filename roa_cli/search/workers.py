@@ -109,6 +109,8 @@ class Workers:
 def run_attempt(message: bytes) -> Outcome:
     """With one BLAS thread, so that the digits are the same wherever it runs."""
     text, frame, chart, solver, attempt = pickle.loads(message)
+    if os.environ.get("DUMP"):
+        open(f"/tmp/att/{os.environ['DUMP']}{attempt.seed:02}", "wb").write(message)
     bench = Workbench(_system(text, frame, chart), solver)
     t = time.monotonic()
     with threadpool_limits(1), np.errstate(all="ignore"):

@@ -59,6 +59,7 @@ def identities(program: Program) -> list[Identity]:
         key = position if symmetric else _fingerprint(inequality, 0)
         if key not in orbits:
             needed = max([program.degree(inequality.expression), *map(degree, inequality.region.generators)])
+            needed += program.surplus * any(isinstance(each, int) for _, each in inequality.expression.terms)
             found.append(
                 Identity(program.domain.extended(inequality.region.extras), inequality, needed + needed % 2, group)
             )
