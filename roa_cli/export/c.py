@@ -80,20 +80,11 @@ def c_code(result: Result, prefix: str = "roa") -> str:
 
 def _arrays(everything: list[Plain], variables: int) -> dict[str, object]:
     rows, maps, polynomials = [], list[float](), [p for table in everything for p in table.polynomials]
-    for table, first in zip(
-        everything, np.cumsum([0, *(len(t.polynomials) for t in everything)]).tolist(), strict=False
-    ):
-        rows.append(
-            _braced(
-                [
-                    int(table.lifted),
-                    len(maps) if table.origin else -1,
-                    first,
-                    table.walls,
-                    first + len(table.polynomials),
-                ]
-            )
-        )
+    first = 0
+    for table in everything:
+        start, end = len(maps) if table.origin else -1, first + len(table.polynomials)
+        rows.append(_braced([int(table.lifted), start, first, table.edges, table.walls, end]))
+        first = end
         maps += [*table.origin, *table.shift, *np.ravel(table.inverse).tolist()]
     exponents = np.concatenate(
         [np.pad(p.exponents, ((0, 0), (0, variables - p.exponents.shape[1]))) for p in polynomials]

@@ -23,7 +23,7 @@ def time_bounds(atlas: Atlas, betas: Sequence[float], y: Floats) -> Floats:
     if atlas.inner.cells:
         sizes = np.array([np.abs(cell.level.coefficients).sum() for cell in atlas.inner.cells])
         rates, depth = np.log1p(betas) if problem.discrete else np.array(betas), -TIERS[0]
-        levels = atlas.inner.levels(y)
+        levels = atlas.inner.levels(y, switching=True)
 
         def falling(start: Floats | float, end: Floats | float) -> Floats:
             times = np.maximum(np.log(end / start), 0) / rates * SAFETY

@@ -37,17 +37,21 @@ def padded(polynomial: Series | Exact, sign: int, chart: Chart) -> Series:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Polynomials in one chart. The levels count only where all the walls are positive."""
+    """Polynomials in one chart. The levels count only where all the walls are positive.
+
+    The first `edges` walls are X's own. Switching ignores them: a state may come closer to one than rounding can tell.
+    """
 
     system: System
     walls: tuple[Series, ...]
     levels: tuple[Series, ...]
+    edges: int = 0
 
     @cached_property
     def stack(self) -> Stack:
         return Stack([*self.walls, *self.levels])
 
-    def __call__(self, y: Floats) -> Floats:
+    def __call__(self, y: Floats, switching: bool = False) -> Floats:
         """One column a level."""
         result, count = np.empty((len(y), len(self.levels))), len(self.walls)
         with np.errstate(all="ignore"):
@@ -57,7 +61,7 @@ class Table:
                     values = np.column_stack([each(z) for each in (*self.walls, *self.levels)])
                 else:
                     values = self.stack(z)
-                within = (values[:, :count] > 0).all(axis=1, keepdims=True)
+                within = (values[:, self.edges * switching : count] > 0).all(axis=1, keepdims=True)
                 result[start : start + CHUNK] = np.where(within, values[:, count:], np.inf)
         return result
 
@@ -72,16 +76,16 @@ class Cells:
         for chart in dict.fromkeys(cell.chart for cell in self.cells):
             own = system.in_chart(chart)
             self.columns.append([k for k, cell in enumerate(self.cells) if cell.chart == chart])
-            walls = tuple(padded(g, -1, chart) for g in own.state_set.generators) if walled else ()
-            self.tables.append(
-                Table(own, walls, tuple(padded(self.cells[k].level, 1, chart) for k in self.columns[-1]))
-            )
+            edges = [g for g in own.state_set.generators if g not in own.gates] if walled else []
+            walls = tuple(padded(g, -1, chart) for g in (*edges, *own.gates)) if walled else ()
+            levels = tuple(padded(self.cells[k].level, 1, chart) for k in self.columns[-1])
+            self.tables.append(Table(own, walls, levels, len(edges)))
 
-    def levels(self, y: Floats) -> Floats:
+    def levels(self, y: Floats, switching: bool = False) -> Floats:
         """One column a cell, in their order."""
         result = np.empty((len(y), len(self.cells)))
         for table, columns in zip(self.tables, self.columns, strict=True):
-            result[:, columns] = table(y)
+            result[:, columns] = table(y, switching)
         return result
 
     def contain(self, y: Floats, below: float = 0.0) -> Booleans:
@@ -97,15 +101,15 @@ class Atlas:
         self.system, chart = system, system.chart
         self.inner, self.outer = Cells(system, (cell for cell, _ in inner), True), Cells(system, outer, False)
         one = Series.of(system.domain.ring.constant(1))
-        conditions = (*system.state_set.generators, *system.target)
-        self.target = Table(
-            system, tuple(padded(g, -1, chart) for g in conditions), (one.scaled(-1 if system.target else 1),)
-        )
+        edges = [g for g in system.state_set.generators if g not in system.gates]
+        conditions = tuple(padded(g, -1, chart) for g in (*edges, *system.gates, *system.target))
+        self.target = Table(system, conditions, (one.scaled(-1 if system.target else 1),), len(edges))
         self.limits = Table(system, (), (one, *(padded(g, 1, chart) for g in system.state_cover.generators)))
         numbers, used = dict[object, int](), []
         self.laws: list[tuple[System, Law]] = []
         for own, law in (home, *((cell.chart, law) for cell, law in inner)):
-            unrolled = own.ellipsoid is not None and any(state.angle for state in system.problem.states)
+            origin = own.ellipsoid.origin if own.ellipsoid else ()
+            unrolled = tuple(y for y, state in zip(origin, system.problem.states, strict=False) if state.angle)
             variables = (own.plain and bool(system.domain.arcs), unrolled) if law.degree else None
             if (key := (law.fingerprint, variables)) not in numbers:
                 numbers[key] = len(self.laws)
@@ -124,11 +128,11 @@ class Atlas:
 
     def links_at(self, y: Floats) -> Integers:
         """The link whose law acts, or -1 where the home law does."""
-        found, levels = np.full(len(y), -1), self.inner.levels(y)
+        found, levels = np.full(len(y), -1), self.inner.levels(y, switching=True)
         for threshold in reversed(TIERS) if self.inner.cells else ():
             below = levels < threshold
             found = np.where(below.any(axis=1), below.argmax(axis=1), found)
-        return np.where(self.in_target(y), -1, found)
+        return np.where(self.target(y, switching=True)[:, 0] < 0, -1, found)
 
     def laws_at(self, y: Floats) -> Integers:
         return np.array([*self.link_laws, 0])[self.links_at(y)] if len(self.laws) > 1 else np.zeros(len(y), int)

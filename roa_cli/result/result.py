@@ -40,7 +40,7 @@ class Result(Record):
         return [
             (cell, claim, float(beta))
             for each, claim in claims
-            for cell, beta in zip(each.cells, each.betas, strict=False)
+            for cell, beta in zip(each.cells, claim.discounts, strict=False)
         ]
 
     @cached_property

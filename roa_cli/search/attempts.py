@@ -6,6 +6,8 @@ from enum import Enum
 from roa_cli.arrays import Floats
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.descent import Descent
+from roa_cli.core.claims.link import Link
+from roa_cli.core.proof.program import Program
 from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.search import mirrors, symmetries
@@ -16,10 +18,9 @@ from roa_cli.sos import symmetry
 
 HOPELESS = 0.004  # a guess that holds less of the wanted states is not worth its SDP
 SHORTFALL = 0.5  # a program that proves less of what the samples promised lacks room in its sums of squares
-RETRY = float(
-    __import__("os").environ.get("RETRY", 2)
-)  # times the attempt's work so far: what it may cost to solve again with more room
-TOLERANCE = 2e-4  # on the repair, in units of v; the sets do not show it
+RECOVERED = 0.15  # of that promise: what solving again with more room gains, on average
+RETRY = 2.0  # times the attempt's work so far: the most that this may cost
+TOLERANCE = 5e-4  # on the repair, in units of v; the sets do not show it
 
 
 class Method(Enum):
@@ -43,9 +44,10 @@ class Attempt:
     method: Method = Method.FITTED
     fixed: int = 0  # as a bit mask, the variables that no symmetry of v may reverse
     seed: int = 0
+    price: float = 0.0  # the share of the wanted states that is worth a second of solving
 
     def run(self, bench: Workbench) -> list[Relaxation]:
-        """The claim, whether proved or not, and its mirror images. Nothing if there is no hope."""
+        """The claim, whether proved or not, and its mirror images. Nothing if it would not pay."""
         prober = Prober(bench, self.claim, self.guide, self.wanted, self.method is Method.RISING, self.seed)
         claim = replace(self.claim, earlier=prober.rests(self.known))
         if (probe := prober.probe(claim.earlier, self.opposed)) is None:
@@ -53,35 +55,39 @@ class Attempt:
         group = symmetry.subgroup(symmetries.of_claim(bench.system, claim), [self.fixed])
         discounts, rate = Discounts(bench, claim, group, probe, self.method is Method.RISING), bench.system.frame.rate
         if self.method is Method.CONSTANT:
-            claim, measure = replace(claim, beta=discounts.beta * rate), probe.everywhere()
+            claim, measure, hoped = replace(claim, beta=discounts.beta * rate), probe.everywhere(), 0.0
         else:
             guess = discounts.local() if self.method is Method.LOCAL else discounts.fitted()
-            if guess is None or (self.method is not Method.LOCAL and guess.share < HOPELESS * probe.weights.sum()):
+            if guess is None:
                 return []
-            claim, measure = (
-                replace(claim, beta=guess.beta * rate, discount=discounts.floored(guess)),
-                probe.near(guess.v),
-            )
+            claim, hoped = replace(claim, beta=guess.beta * rate, discount=guess.discount), guess.share
+            if self.method is not Method.LOCAL and not self._pays(hoped, bench, bench.program(claim, group)):
+                return []
+            claim, measure = replace(claim, discount=discounts.floored(guess)), probe.near(guess.v)
         program = bench.program(claim, group)
         relaxation = bench.attempt(claim, program, measure, TOLERANCE)
-        if self.method is not Method.CONSTANT and _share(probe, relaxation) < SHORTFALL * guess.share:
-            richer = replace(program, surplus=2)
-            if bench.seconds(richer) < RETRY * bench.work:
-                again = bench.attempt(claim, richer, measure, TOLERANCE)
-                print("      retry", _share(probe, relaxation), _share(probe, again), bench.seconds(richer))
-                relaxation = max(relaxation, again, key=lambda each: _share(probe, each))
-        import os
-
-        if os.environ.get("DBG"):
-            print(
-                f"      wanted {probe.weights.sum():.2f} hoped {self.method is Method.CONSTANT or guess.share:.2f} got {probe.share(relaxation.cells[0].level) if relaxation.proved else relaxation.note[:150]} rests {len(claim.earlier)} beta {float(claim.beta / rate):.1g} it {relaxation.solution.iterations} {relaxation.solution.status} b{relaxation.solution.build_seconds:.1f} s{relaxation.solution.solve_seconds:.1f} p{relaxation.proof_seconds:.1f} est {bench.seconds(program):.1f}",
-                flush=True,
-            )
-        useful = _share(probe, relaxation) > HOPELESS * probe.weights.sum()
+        richer = replace(program, surplus=2)
+        if (
+            isinstance(claim, Link)
+            and _share(probe, relaxation) < SHORTFALL * hoped
+            and self._pays(RECOVERED * hoped, bench, richer)
+            and bench.seconds(richer) < RETRY * bench.work
+        ):
+            again = bench.attempt(claim, richer, measure, TOLERANCE)
+            print("      retry", _share(probe, relaxation), _share(probe, again), bench.seconds(richer))  # DBG
+            relaxation = max(relaxation, again, key=lambda each: _share(probe, each))
+        print(
+            f"      hoped {hoped:.2f} got {_share(probe, relaxation):.3f} {relaxation.note[:70]} rests {len(claim.earlier)} it {relaxation.solution.iterations} {relaxation.solution.status} b{relaxation.solution.build_seconds:.1f} s{relaxation.solution.solve_seconds:.1f} p{relaxation.proof_seconds:.1f} est {bench.seconds(program):.1f}",
+            flush=True,
+        )  # DBG
+        useful = _share(probe, relaxation) > HOPELESS
         found = [relaxation, *(mirrors.images(bench, relaxation, program, self.known) if useful else ())]
         for each in found:  # the certificates hold all that is still needed
             each.solution.squares, each.solution.moments = [], []
         return found
+
+    def _pays(self, share: float, bench: Workbench, program: Program) -> bool:
+        return share > HOPELESS and share > self.price * bench.seconds(program)
 
 
 def _share(probe: Probe, relaxation: Relaxation) -> float:

@@ -40,7 +40,7 @@ def discount_degree(system: System, claim: Descent) -> int:
     motions = closed_loop(system, claim.law, pruned=True) if isinstance(claim, Link) else open_loop(system)
     fields = [*(m.field for m in motions), *(f for m in motions for term in m.terms for _, _, f in term.options)]
     highest, below = max(degree(part) for field in fields for part in field), degree(system.denominator)
-    wanted = below + 2 + int(__import__("os").environ.get("EXTRA", 0))
+    wanted = below + 2
     if len(system.problem.states) <= FEW_STATES and claim.order > 2:
         wanted = max(below + 4, highest + 1, below + claim.order)
     return max(wanted + wanted % 2, 0 if system.problem.discrete else highest - highest % 2)

@@ -21,6 +21,9 @@ INPUT_COSTS = (0.1, 1.0, 0.02, 10.0)
 STARTS = 600
 FEEDBACK_LAWS = 3
 MOST_CONSTANTS = 9
+FEW_VARIABLES = 3  # up to which a cubic law costs a link little more than a linear one
+IMPROVING_SECONDS = 3.0
+NOTABLY = 1.03  # a score that is less far ahead is within the sampling's noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,11 @@ def candidates(bench: Workbench, system: System) -> list[Candidate]:
     y, found = starts(bench.plant), simple_laws(system)
     scores = [improvement.score(bench, system, each.law(system) or Law(), y) for each in found]
     found = [found[k] for k in np.argsort(-np.array(scores), kind="stable")[:FEEDBACK_LAWS]]
+    if found and system.problem.horizon is not None:  # LQR knows no deadline, and saturates too late or too little
+        degree = 3 if system.domain.variables <= FEW_VARIABLES else 1
+        better = improvement.improve(bench, system, found[0].law(system) or Law(), degree, y, IMPROVING_SECONDS)
+        if improvement.score(bench, system, better, y) > NOTABLY * max(scores):
+            found = [found[0], as_written(f"{found[0].method}, improved", better, system), *found[1:-1]]
     count, trim = bench.plant.inputs, linear.trim(bench.plant)
     rest = np.zeros(count) if trim is None else np.round(trim[1], 3)
     if 3**count <= MOST_CONSTANTS:

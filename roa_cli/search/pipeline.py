@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from roa_cli.core.claims.input_range import InputRange
 from roa_cli.core.proof.solution import Status
 from roa_cli.core.record.relaxation import Relaxation
+from roa_cli.core.record.verification import check_record
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
 from roa_cli.result.result import Result
@@ -53,6 +54,8 @@ def run_stages(bench: Workbench, workers: Workers | None = None) -> Result:
         found, failed = [*found, *board.needed()], [*failed, *board.failed.values()]
     result = Result(system, found, versions(bench.solver))
     result = Result(system, [*found, *prove_invariance(bench, result)], result.versions, _failures(result, failed))
+    faults = [check for check in check_record(result, algebra=False) if check.faults]
+    assert not faults, f"the search kept a claim without its premises: {faults}"
     bench.progress.working("measuring the volumes")
     with threadpool_limits(1):
         result.volumes = measure_volumes(result)

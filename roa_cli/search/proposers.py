@@ -83,7 +83,14 @@ class Proposer:
         return [cell for cell in alike if all(cell.chart.values[k] == chart.values[k] for k in constant)]
 
     def attempt(
-        self, claim: Descent, guide: Law, wanted: Booleans, known: Sequence[Cell], method: Method, fixed: int = 0
+        self,
+        claim: Descent,
+        guide: Law,
+        wanted: Booleans,
+        known: Sequence[Cell],
+        method: Method,
+        fixed: int,
+        price: float,
     ) -> Attempt:
         self._highest[claim.chart] = max(self._highest.get(claim.chart, 0), claim.order)
         self.sides.attempts += 1
@@ -92,7 +99,7 @@ class Proposer:
         even = np.ptp(weights) < 1e-3 * weights.max()
         rows = np.random.default_rng(0).choice(len(weights), len(weights), p=weights**0.5 / (weights**0.5).sum())
         starts = scout.starts[wanted] if even else scout.starts[wanted][rows]
-        return Attempt(claim, guide, starts, tuple(known), tuple(opposed), method, fixed, self.sides.attempts)
+        return Attempt(claim, guide, starts, tuple(known), tuple(opposed), method, fixed, self.sides.attempts, price)
 
 
 class Links(Proposer):
@@ -113,7 +120,7 @@ class Links(Proposer):
             sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law))
             for (claim, seconds), (method, share) in product(sized, methods.items()):
                 task, family = (
-                    partial(self.attempt, claim, law, won, known, method),
+                    partial(self.attempt, claim, law, won, known, method, 0),
                     ("link", chart, claim.order, method, bool(law.degree)),
                 )
                 required = bool(self.given_orders) and not k and share == 1 and chart == places[0]

@@ -19,7 +19,9 @@ MEMORY = 0.6  # the weight of a family's earlier yields beside its last
 REPEAT = 0.5  # of its last yield: what the same arm is expected to realise of what it left
 LEAST_YIELD = 0.002
 CROWDING = 0.5  # a proposal's gain is counted at this share for each task of its side that is under way
-LEAST_RATE = 2e-6  # the gain for a second of work below which nothing pays
+DOUBT = 0.6  # what is left of a topic's promise after each new family that realises next to nothing of it
+PERSISTENCE = 0.3  # of the yield for a second that a task was chosen for: it goes on while it sees this much ahead
+LEAST_RATE = 2e-5  # the gain for a second of work below which nothing pays
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Proposal(Generic[Task]):
     topic: Hashable
     potential: float
     seconds: float
-    task: Callable[[], Task]
+    task: Callable[[float], Task]  # from the share of the potential that a second of it must still promise
     required: bool = False  # then it is tried once, whatever the budget
 
     @property
@@ -58,6 +60,7 @@ class Scheduler(Generic[Task, Outcome]):
         self._yields: dict[Hashable, float] = {}  # by family
         self._costs: dict[Hashable, float] = {}  # by family: the work that was done for each second that was expected
         self._left: dict[Hashable, tuple[float, float]] = {}  # by arm: the potential that it left, and its yield there
+        self._trust: dict[Hashable, float] = {}  # by topic
 
     def spend(self, budget: float) -> None:
         """Until the work in all is about this much, or nothing pays."""
@@ -65,7 +68,8 @@ class Scheduler(Generic[Task, Outcome]):
         while True:
             proposals = list(self.board.proposals())
             while len(under_way) < UNDER_WAY and (best := self._best(proposals, [p for p, _ in under_way], budget)):
-                under_way.append((best, self.board.start(best.task())))
+                price = PERSISTENCE * self._gain(best) / best.potential / self._seconds(best) * (not best.required)
+                under_way.append((best, self.board.start(best.task(price))))
             if not under_way:
                 return
             proposal, outcome = under_way.popleft()
@@ -92,12 +96,17 @@ class Scheduler(Generic[Task, Outcome]):
     def _gain(self, proposal: Proposal[Task]) -> float:
         left, again = self._left.get(proposal.arm, (0.0, 0.0))
         fresh = max(proposal.potential - 1.2 * left, 0.0)  # potentials are noisy
-        return min(proposal.potential, left) * again + fresh * self._yields.get(proposal.family, FIRST_YIELD)
+        hope = self._yields.get(proposal.family, FIRST_YIELD) * self._trust.get(proposal.topic, 1.0)
+        return min(proposal.potential, left) * again + fresh * hope
 
     def _learn(self, proposal: Proposal[Task], gain: float, work: float) -> None:
         self.work += work
         share, family = min(gain / max(proposal.potential, 1e-300), 1.0), proposal.family
         self._yields[family] = MEMORY * self._yields.get(family, FIRST_YIELD / 2) + (1 - MEMORY) * share
         self._costs[family] = MEMORY * self._costs.get(family, 1.0) + (1 - MEMORY) * work / proposal.seconds
+        if share > LEAST_YIELD:
+            self._trust[proposal.topic] = 1.0
+        elif proposal.arm not in self._left:
+            self._trust[proposal.topic] = DOUBT * self._trust.get(proposal.topic, 1.0)
         before = self._left.get(proposal.arm, (0.0, 1.0))[1]
         self._left[proposal.arm] = proposal.potential * (1 - share), max(REPEAT * share, min(LEAST_YIELD, before / 4))

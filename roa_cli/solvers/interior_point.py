@@ -21,6 +21,7 @@ from roa_cli.sos.elimination import Block, plan
 
 REPAIR_GROWTH = 10.0  # how much larger a residual is between the nodes than at them
 REDUCED_ACCURACY = 1e-3
+HOPELESS_ERROR = 0.3  # below this, an error that stays as the gap closes is rounding, and more steps will not help
 PANEL = 96  # columns of the Schur matrix assembled at once, so that the elementwise work stays in cache
 PRIMAL_START, DUAL_START = 2.0, 10.0
 REFINEMENTS = 3
@@ -69,17 +70,19 @@ class InteriorPoint:
     def solve(self, tolerance: float, max_iterations: int) -> tuple[Iterate, Status]:
         """The best iterate, which survives a stall."""
         best = current = self._assess()
-        since_best = 0
-        while best.error > tolerance and since_best < (2 if 3 * self.gap < best.error < 1e-2 else 20):
+        since_best, rounding = 0, False
+        while best.error > tolerance and since_best < (2 if 3 * self.gap < best.error < HOPELESS_ERROR else 20):
             if self.iterations == max_iterations:
                 return best, Status.ITERATION_LIMIT
             if current.dual_objective > 1e8 * (1 + abs(current.objective)):
                 return best, Status.INFEASIBLE
             try:
-                self._step(REFINEMENTS if current.error < 1e-2 and self.primal_error > 1e-4 * self.gap else 0)
+                delicate = (rounding or current.error < 1e-2) and self.primal_error > 1e-4 * self.gap
+                expected = self.primal_error * (1 - self._step(REFINEMENTS * delicate))
             except np.linalg.LinAlgError:
                 break
             current = self._assess()
+            rounding |= self.primal_error > 1.2 * expected and self.primal_error > 0.1 * self.gap
             since_best = 0 if current.error < 0.9 * best.error else since_best + 1
             best = current if current.error < best.error else best
         if best.error <= 10 * tolerance:
@@ -117,7 +120,8 @@ class InteriorPoint:
                 result[name] += vectors[i] @ matrix
         return result
 
-    def _step(self, refinements: int) -> None:
+    def _step(self, refinements: int) -> float:
+        """Gives the primal step's length: the share of the primal residual that it removes, but for rounding."""
         self.iterations += 1
         each, cones, floor = self.threads.map, self.cones, self.least_gap / self.size
         aims = each(lambda cone: cone.aim_predictor(self.values[cone.identity], floor), cones)
@@ -137,6 +141,7 @@ class InteriorPoint:
         each(lambda cone: cone.advance(primal, dual), cones)
         self.values = {k: v + (dual if isinstance(k, int) else primal) * step[k] for k, v in self.values.items()}
         self.dual_infeasibility *= 1 - dual
+        return primal
 
     def _lengths(self, limit: float) -> tuple[float, float]:
         primal = dual = limit

@@ -1,6 +1,6 @@
 """That a law respects the inputs' bounds."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from roa_cli.core.claims.claim import Claim, Polynomials, require_that
@@ -25,6 +25,11 @@ class InputRange(Claim):
 
     def conclusions(self, polynomials: Polynomials) -> Iterator[Hashable]:
         return range_premises(self.law, self.chart)
+
+    def objections(self, proved: Sequence[Claim]) -> Iterator[str]:
+        laws = (law for each in proved if (law := getattr(each, "law", None)))
+        if any(law.given != self.law.given or (law.given and law.polynomials) for law in laws):
+            yield "a given law must be the controller's only one"
 
     def copies(self, system: System, polynomials: Polynomials) -> Polynomials:
         if not self.law.given or len(system.given_modes) > 1 or any(u.error for u in system.given_modes[0].given):

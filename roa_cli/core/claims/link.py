@@ -20,7 +20,7 @@ class Link(Descent):
     in an earlier cell. If beta > 0, that happens in finite time.
 
     Until then v descends, so it stays negative. To leave, the state would have to come to an edge g = 0 with some
-    motion that does not raise g, and there v >= 0. An edge on which dg/dt is a multiple of g is never reached.
+    motion that does not raise g, and there v >= 0. An edge of X on which dg/dt is a multiple of g is never reached.
     """
 
     stage = side = "inner"

@@ -43,8 +43,7 @@ def outside_cells(system: System, cells: Sequence[Cell], overlap: fmpq) -> list[
     """Pieces that cover the states that are not so deep in any cell: by their levels, or by being outside a chart."""
     choices = []
     for chart in dict.fromkeys(cell.chart for cell in cells):
-        other = system.in_chart(chart)
-        edges = [*(other.walls.values() if chart.ellipsoid else ()), *other.rough_limits] * (chart != system.chart)
+        edges = system.in_chart(chart).gates if chart != system.chart else ()
         beyond = [normalised(system.translated(ROUNDING * size(g) - g, chart)) for g in edges]
         within = levels(system, [cell for cell in cells if cell.chart == chart], overlap)
         choices.append([within, *((g,) for g in beyond if supremum(g, system.domain.balls) >= 0)])
@@ -81,7 +80,8 @@ def _outflow(system: System, motions: Sequence[Motion], g: Exact) -> list[Cuts]:
         cases = rises[0]  # the guards make no difference
     else:
         cases = [((*m.guards, *guards), rise) for m, own in zip(motions, rises, strict=True) for guards, rise in own]
-    found = [(*guards, normalised(-rise)) for guards, rise in cases if not (rise % g).is_zero()]
+    # A state may creep up to an edge that it never reaches. At a gate, rounding would then take its law away.
+    found = [(*guards, normalised(-rise)) for guards, rise in cases if g in system.gates or not (rise % g).is_zero()]
     return [cuts for cuts in found if not contradictory(cuts, system.domain.balls)]
 
 

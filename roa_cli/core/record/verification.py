@@ -44,17 +44,16 @@ def verify(path: str | Path) -> list[Check]:
     return [Check("scaling and denominators"), *checks, copies, integrity]
 
 
-def check_record(record: Record) -> Iterator[Check]:
-    """In order, so that no claim can rest on itself or on a later one."""
+def check_record(record: Record, algebra: bool = True) -> Iterator[Check]:
+    """In order, so that no claim can rest on itself or on a later one. Without `algebra`, only what each rests on."""
     known, proved = set[Hashable](), [each.claim for each in record.relaxations if each.proved]
     for path, each in zip(storage.paths(record), record.relaxations, strict=True):
         faults: list[str] = []
         try:
             if each.proved:
-                faults += ["it rests on something that no earlier claim proves"] * (
-                    not known >= {*each.claim.premises()}
-                )
-                faults += [*each.claim.objections(proved), *_unproved(record.system, each)]
+                if not known >= {*each.claim.premises()}:
+                    faults.append("it rests on something that no earlier claim proves")
+                faults += [*each.claim.objections(proved), *(_unproved(record.system, each) if algebra else ())]
                 known.update(each.claim.conclusions(each.solution.polynomials))
         except RoaError as error:
             faults.append(str(error))

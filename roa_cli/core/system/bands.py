@@ -86,6 +86,7 @@ class Encloser:
             offset = values[k] - each.middle if values else each.half_width * z[self.steered + k]
             known[problem.variables.first_uncertain + k] += offset
         self.start = Piece("", (), tuple(map(Band, [*known, *[self.ring.constant(0)] * problem.variables.room])))
+        self.unmixed = set[int]()  # the variables that do not enter affinely
         self.circles = [substituted(h, z[: self.own]) for h in domain.circles]
         self.limits = [substituted(g, z[: self.own]) for g in coordinates.state_inequalities()]
 
@@ -94,7 +95,9 @@ class Encloser:
         first, needed = self.problem.variables.first_atom, set().union(*map(variables_of, polynomials))
         for k, atom in reversed(list(enumerate(self.problem.atoms))):
             needed |= variables_of(atom.argument) if first + k in needed else set()
-        found = [self.start]
+        found, nested = [self.start], [atom.argument for atom in self.problem.atoms]
+        self.unmixed = set().union(*map(variables_of, (*nested, *self.problem.controller.given)))
+        self.unmixed |= {k for p in polynomials for k, power in enumerate(p.degrees()) if power > 1}
         for k in sorted(k - first for k in needed if k >= first):
             found = [part for piece in found for part in self._parts(f"{purpose} {k}{piece.label}", piece, k)]
             if len(found) > MAX_PIECES:
@@ -138,7 +141,11 @@ class Encloser:
     def _parts(self, key: str, piece: Piece, k: int) -> Iterator[Piece]:
         atom, position = self.problem.atoms[k], self.problem.variables.first_atom + k
         argument = self.trimmed(self.at(atom.argument, piece), SPARE_DEGREE)
-        cases = list(self._signs(atom, argument) if atom.switches else self._smooth(key, atom, argument, piece))
+        cases = list(
+            self._signs(atom, argument, position not in self.unmixed)
+            if atom.switches
+            else self._smooth(key, atom, argument, piece)
+        )
         for number, (sides, value) in enumerate(cases):
             if not argument.polynomial.is_constant() and min(variables_of(argument.polynomial)) >= self.steered:
                 value = Band(value.polynomial + value.error * self.ring.gen(self.ring.nvars() - 1 - k))
@@ -152,13 +159,14 @@ class Encloser:
         known = substituted(self.projected(side.polynomial), self.ring.gens()[: self.own])
         return known + size(side.polynomial - known) + side.error
 
-    def _signs(self, atom: Atom, argument: Band) -> Iterator[tuple[list[Band], Band]]:
-        """A map, unlike a flow, feels the value at 0. So does a flow if the argument may be 0 on an open set."""
+    def _signs(self, atom: Atom, argument: Band, affine: bool) -> Iterator[tuple[list[Band], Band]]:
+        """The value at 0 needs a piece, unless the velocity there is a mixture of those on the two sides of a surface."""
         sides = {sign: argument.affine(sign) for sign in (1, -1)}
         possible = [sign for sign, side in sides.items() if supremum(side.polynomial) + side.error > 0]
         yield from (([sides[sign]], Band(self.ring.constant(sign))) for sign in possible)
         vague = argument.error or max(variables_of(argument.polynomial), default=0) >= self.own
-        if not possible or (atom.function == "sign" and (self.problem.discrete or vague)):
+        mixture = affine and len(possible) == 2 and not (vague or self.problem.discrete)
+        if not possible or (atom.function == "sign" and not mixture):
             yield list(sides.values()), Band(self.ring.constant(0))
 
     def _smooth(self, key: str, atom: Atom, argument: Band, piece: Piece) -> Iterator[tuple[list[Band], Band]]:

@@ -115,6 +115,11 @@ class System:
         return self._set("constraint", [g for g in self.box.problem.constraints if self.box.has_atoms(g)], -1)
 
     @cached_property
+    def gates(self) -> tuple[Exact, ...]:
+        """The edges of `state_set` that are not X's own, so that a state of X may be on either side."""
+        return (*(self.walls.values() if self.chart.ellipsoid else ()), *self.rough_limits)
+
+    @cached_property
     def state_set(self) -> Region:
         """The closure of X within the chart, or of a set inside it."""
         return Region((*self.walls.values(), *self.limits, *self.rough_limits))
