@@ -77,11 +77,11 @@ class Discounts:
             if fits[-1][2] > ENOUGH * ambition * probe.weights.sum():
                 break
         self.bench.work += fit.seconds
-        v, discount, _ = max(fits, key=lambda each: each[2] + 0.01 * probe.share(each[0]))
+        v, discount, share = max(fits, key=lambda each: each[2])
         if beta < 0 and not self.claim.beta:  # the nearer to 0, the less margin the proof needs
             lowest = np.min(discount(probe.z) / Series.of(system.denominator)(probe.z))
             beta = max(beta, min(beta / 30, rounded(1.5 * lowest - 0.01 * abs(lowest), 2)))
-        return Guess(v, discount, beta, probe.share(v))
+        return Guess(v, discount, beta, share)
 
     def floored(self, guess: Guess) -> Series:
         """The least discount that is above the guess and above beta."""

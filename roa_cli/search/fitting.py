@@ -21,13 +21,14 @@ MARGIN = 0.01  # in units of v
 FALL = 0.02  # by which v must fall, beyond what is needed, along a long path
 RIDGES = (1e-3, 3e-6)  # on v and on the discount
 # The weight of the inequalities against the wish for v = -1, in the region and elsewhere, phase by phase.
-STIFFNESSES = ((10, 0), (10, 0.03), (10, 0.3), (10, 3), (30, 30), (60, 60), (100, 100), (100, 100))
+STIFFNESSES = ((1, 0), (1, 0.1), (2, 0.6), (5, 3), (15, 15), (40, 40), (100, 100), (100, 100))
 ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at -1 on the core of the region
 ADDED = 200
 HUNT = (0.15, 0.05, 0.015)  # the distances at which worse states are sought near the worst
+DOUBTFUL = 0.1  # of a set in which some samples fail: what an SDP proves of it, on average
 CORE = 0.2
-STEPS = 15
-CONVERGED = 3e-3
+STEPS = 25
+CONVERGED = 1e-3
 ROUGHNESS = 1.5  # times a remainder: the proof's polynomial is off the true field too
 FLOPS_PER_SECOND = 2e10
 
@@ -63,7 +64,7 @@ class SampleFit:
         grams = ((values := basis.values(probe.z)).T @ values / len(values) for basis in self.bases)
         self.triangles = [cholesky(gram + 1e-13 * np.trace(gram) * np.eye(len(gram))) for gram in grams]
         self.slowest = np.quantile(_speeds(probe.options)[probe.region], 0.01) + 1e-12
-        self.fall, self.options, self.seconds = min(MARGIN, FALL / probe.long_path), len(probe.options), 0.0
+        self.fall, self.options, self.seconds = FALL / max(probe.long_path, 2), len(probe.options), 0.0
         self.denominator, self.added = (
             Series.of(system.denominator),
             np.zeros(0, bool),
@@ -76,7 +77,7 @@ class SampleFit:
         self.split = self.rows.shape[2]
 
     def solve(self, ambition: float) -> tuple[Series, Series, float]:
-        """v and the discount for this share of the region, and the weight on which the samples bear v out."""
+        """v and the discount for this share of the region, and the weight that an SDP may be hoped to prove."""
         probe = self.probe
         region, core = probe.soonest(ambition), probe.weights * probe.soonest(CORE * ambition)
         pull = np.sqrt(probe.weights / probe.weights.max())
@@ -93,9 +94,10 @@ class SampleFit:
             )
             unknowns = self._descend(unknowns, weights)
         images = self._images(unknowns)[:, : len(region)]
-        v, rising = images[0], self._slopes(images)[0] > self.fall + np.maximum(images[0] * images[-1], 0)
+        v, depth = images[0], float(np.clip(-anchor @ unknowns[: self.split], 0, 1))  # a flat v fails by little
+        rising = self._slopes(images)[0] > depth * self.fall + np.maximum(v * images[-1], 0)
         sound = v < v[probe.barred | (probe.free & rising)].min(initial=0)
-        return *self._series(unknowns), float(probe.weights[sound].sum())
+        return *self._series(unknowns), float(max(probe.weights @ sound, DOUBTFUL * depth**2 * probe.weights @ (v < 0)))
 
     def _series(self, unknowns: Floats) -> tuple[Series, Series]:
         parts = zip(self.bases, self.triangles, np.split(unknowns, [self.split]), strict=True)

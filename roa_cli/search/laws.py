@@ -14,12 +14,13 @@ from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.search import improvement, linear
 from roa_cli.search.workbench import Workbench
-from roa_cli.simulation import sampling
+from roa_cli.simulation import ensemble, sampling
 from roa_cli.simulation.plant import Plant, plant_of
 
 INPUT_COSTS = (0.1, 1.0, 0.02, 10.0)
 STARTS = 600
 FEEDBACK_LAWS = 3
+ALIKE = 0.03  # the mean difference of two laws, in half-ranges of the inputs
 MOST_CONSTANTS = 9
 FEW_VARIABLES = 3  # up to which a cubic law costs a link little more than a linear one
 IMPROVING_SECONDS = 3.0
@@ -76,6 +77,16 @@ def simple_laws(system: System) -> list[Candidate]:
     return found or [as_written("pursuit", law, system) for law in linear.pursuits(system, starts(plant))]
 
 
+def _distinct(ranked: list[Candidate], system: System, y: Floats) -> list[Candidate]:
+    """Without those that act much as a better one does."""
+    kept: list[tuple[Candidate, Floats]] = []
+    for each in ranked:
+        inputs = ensemble.policy_of(system, each.law(system) or Law())(y, np.arange(len(y)))
+        if all(np.abs(inputs - other).mean() > ALIKE for _, other in kept):
+            kept.append((each, inputs))
+    return [each for each, _ in kept]
+
+
 def candidates(bench: Workbench, system: System) -> list[Candidate]:
     """The best simple laws by simulation, and then each input at an end of its range or at rest.
 
@@ -83,7 +94,7 @@ def candidates(bench: Workbench, system: System) -> list[Candidate]:
     """
     y, found = starts(bench.plant), simple_laws(system)
     scores = [improvement.score(bench, system, each.law(system) or Law(), y) for each in found]
-    found = [found[k] for k in np.argsort(-np.array(scores), kind="stable")[:FEEDBACK_LAWS]]
+    found = _distinct([found[k] for k in np.argsort(-np.array(scores), kind="stable")], system, y)[:FEEDBACK_LAWS]
     if found and system.problem.horizon is not None:  # LQR knows no deadline, and saturates too late or too little
         degree = 3 if system.domain.variables <= FEW_VARIABLES else 1
         better = improvement.improve(bench, system, found[0].law(system) or Law(), degree, y, IMPROVING_SECONDS)

@@ -12,7 +12,7 @@ from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.descent import Descent
 from roa_cli.core.claims.link import Link
 from roa_cli.core.claims.regions import DEPTH
-from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.chebyshev import Series, Stack
 from roa_cli.core.proof.program import Measure
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
@@ -164,10 +164,17 @@ class Prober:
         discrete = self.plant.problem.discrete
         y = self._crowded(count) if discrete else self._edge(self._even(count))
         y = y[~self._exempt(y, settled)]
-        steps = [
-            v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in self._options(y)
-        ]
+        options, slips = self._options(y), np.diag(self._slips() * self.plant.states**0.5)
+        options += [v + side * slip for v in options for slip in slips if slip.any() for side in (-1, 1)]
+        steps = [v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in options]
         return y[~np.all([self._inside(y + step) for step in steps], axis=0)]
+
+    def _slips(self) -> Floats:
+        """The most that the remainders add to each state's velocity. The proof counts the exits that they make too."""
+        system, shape = self.system, self.claim.chart.ellipsoid
+        z, back = system.variables_at(self._even(64)), shape.floats[1].T if shape else np.eye(system.domain.variables)
+        sizes = [np.abs(Stack(field)(z) @ back).max(axis=0) for mode in system.modes for field in mode.remainders]
+        return np.max([np.zeros(len(back)), *sizes], axis=0)[: self.plant.states] / float(system.floor)
 
     def _settled(self, cells: Sequence[Cell]) -> ensemble.Test:
         together = Cells(self.bench.system, cells, self.inward)
