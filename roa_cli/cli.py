@@ -95,7 +95,7 @@ def main() -> None:
     """
 
 
-for _command in (solving.init, solving.check, solving.run, reading.show, reading.plot, reading.verify):
+for _command in (solving.init, solving.check, solving.run, reading.show, reading.query, reading.plot):
     main.add_command(_command)
-for _command in (reading.simulate, reading.export, reading.compare, solving.sdpa):
+for _command in (reading.verify, reading.simulate, reading.export, reading.compare, solving.sdpa):
     main.add_command(_command)

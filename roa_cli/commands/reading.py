@@ -6,13 +6,14 @@ from pathlib import Path
 
 import click
 
-from roa_cli.commands.printing import print_code, print_yaml
+from roa_cli.commands.printing import print_code, print_notes, print_yaml
 from roa_cli.errors import InputError, RoaError
 from roa_cli.files import KINDS, require_replaceable, write_atomically
 
 PATH = click.Path(path_type=Path)
 SAMPLES = 200
 result_argument = click.argument("result", type=PATH)
+csv_option = click.option("--csv", "table", type=PATH, metavar="FILE", help="A file of states, one a row.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
@@ -34,6 +35,26 @@ def show(result: Path, as_json: bool, settings: bool) -> None:
         print_yaml(settings_file(loaded))
     else:
         click.echo(json.dumps(summarise(loaded), indent=1) if as_json else summary_text(loaded))
+
+
+@click.command()
+@result_argument
+@click.option("--state", "given", multiple=True, metavar="X1,X2,...", help="A state to ask about.")
+@csv_option
+@json_option
+def query(result: Path, given: tuple[str, ...], table: Path | None, as_json: bool) -> None:
+    """Say of states whether they are in the region, with the input and a proved time."""
+    from roa_cli.result.result import load_result
+    from roa_cli.text.answers import answers_text
+    from roa_cli.text.states import given_states
+
+    loaded = load_result(result)
+    names = [state.name for state in loaded.system.problem.own_states]
+    if not (states := given_states(given, table, names)):
+        raise InputError(f"no state to ask about. Give --state with values for {','.join(names)}, or --csv FILE.")
+    answers = loaded.query(states)
+    print_notes(loaded.failures)
+    click.echo(json.dumps(answers, indent=1) if as_json else answers_text(loaded.system.problem, answers))
 
 
 @click.command()
@@ -89,7 +110,7 @@ def plot(
 @click.command()
 @result_argument
 @click.option("--state", "given", multiple=True, metavar="X1,X2,...", help="A state to start from.")
-@click.option("--csv", "table", type=PATH, metavar="FILE", help="A file of states, one a row.")
+@csv_option
 @click.option(
     "--samples", type=click.IntRange(1, 10**6), help=f"States to sample.  [default: {SAMPLES} if none is given]"
 )
@@ -119,10 +140,7 @@ def simulate(
     if output:
         require_replaceable(output, "csv", result, table)
     names = [state.name for state in loaded.system.problem.own_states]
-    starts = [
-        *(states.parse_state(text, names) for text in given),
-        *(states.read_states(table, names) if table else ()),
-    ]
+    starts = states.given_states(given, table, names)
     count = samples or (0 if starts else SAMPLES)
     sampled = loaded.system.frame.to_user(state_sample(loaded.plant, 2 * count + 64).points[:count])[:, : len(names)]
     trajectories = ClosedLoop(loaded).follow(np.array([*starts, *sampled]), horizon)
@@ -147,8 +165,7 @@ def export(result: Path, language: str, output: Path | None, prefix: str) -> Non
 
     loaded = load_result(result)
     code = python_code(loaded) if language == "python" else c_code(loaded, prefix)
-    for failure in loaded.failures:
-        click.echo(f"note: {failure}", err=True)
+    print_notes(loaded.failures)
     if output is None:
         print_code(code)
     else:

@@ -19,6 +19,7 @@ from roa_cli.errors import InputError, RoaError
 from roa_cli.files import write_atomically
 from roa_cli.result import arrival
 from roa_cli.result.atlas import Atlas
+from roa_cli.result.query import Answer, answers
 from roa_cli.simulation.plant import Plant, plant_of
 
 
@@ -79,6 +80,10 @@ class Result(Record):
     def arrives_within(self, x: ArrayLike) -> Floats:
         """A proved bound on the time, or the steps, to the target. NaN outside the inner set, and if the goal is to stay."""
         return arrival.time_bounds(self.atlas, [beta for _, _, beta in self.links], self.unit_coordinates(x))
+
+    def query(self, x: ArrayLike) -> list[Answer]:
+        """For each state its `verdict`, `input` and `arrives_within`, as `roa query --json` prints them."""
+        return answers(self, self._rows(x))
 
     @property
     def input_bounds(self) -> Floats:

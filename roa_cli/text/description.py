@@ -9,7 +9,7 @@ from roa_cli.core.system.normal_form import System
 from roa_cli.scaling import charts
 from roa_cli.search import memory, symmetries
 from roa_cli.simulation.plant import plant_of
-from roa_cli.text import monomials
+from roa_cli.text import goals, monomials
 from roa_cli.text.summary import table
 
 LONGEST = 400
@@ -44,7 +44,7 @@ def describe(system: System, solver: str) -> str:
         "target": [f"{_text(problem, g)} > 0" for g in problem.target] + [_target_span(system)]
         if problem.goal == "reach"
         else [],
-        "goal": _goal(problem),
+        "goal": [goals.goal(problem)] * (problem.for_ever or problem.horizon is not None),
         "settings": _settings(problem),
     }
     for title, items in sections.items():
@@ -69,13 +69,6 @@ def describe(system: System, solver: str) -> str:
     if not (problem.outer.orders and problem.inner.orders):
         lines.append(OPEN_ORDER)
     return "\n".join(lines)
-
-
-def _goal(problem: Problem) -> list[str]:
-    if problem.horizon is None:
-        return ["stay in the state set for ever"] * problem.for_ever
-    span = f"{float(problem.horizon):g}" + " steps" * problem.discrete
-    return [f"stay in the state set for {span}" if problem.goal == "stay" else f"reach the target within {span}"]
 
 
 def _functions(system: System) -> list[str]:
@@ -139,7 +132,7 @@ def _settings(problem: Problem) -> list[str]:
 
 
 def _text(problem: Problem, polynomial: Exact) -> str:
-    names = [each.name for each in (*problem.states, *problem.inputs)]
+    names = [*monomials.state_names(problem), *(each.name for each in problem.inputs)]
     names += [f"{f}({monomials.phase(problem, i)})" for i in range(len(problem.states)) for f in ("sin", "cos")]
     names += [*(each.name for each in problem.uncertain), *(f"f{k + 1}" for k in range(problem.variables.room))]
     return shortened(monomials.written(list(terms(polynomial))[:LONGEST], names, 10), LONGEST)

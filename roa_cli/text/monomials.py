@@ -7,6 +7,7 @@ from flint import fmpq
 
 from roa_cli.core.polynomials.exact import Exact, Exponent, terms
 from roa_cli.core.problem.model import Problem
+from roa_cli.core.problem.question import CLOCK
 from roa_cli.core.system.normal_form import System
 from roa_cli.sos.symmetry import exponents_up_to
 
@@ -43,6 +44,12 @@ def written(polynomial: Iterable[tuple[Exponent, fmpq]], names: Sequence[str], d
     return ("-" if text.startswith(" -") else "") + text[3:] or "0"
 
 
+def state_names(problem: Problem) -> list[str]:
+    """The clock is `t`, unless one of the user's variables is."""
+    taken = any(each.name == "t" for each in (*problem.states, *problem.inputs, *problem.uncertain))
+    return ["t" if state.name == CLOCK and not taken else state.name for state in problem.states]
+
+
 def phase(problem: Problem, i: int) -> str:
     state, frequency = problem.states[i], problem.frequencies.get(i, 1)
     offset = _from(state.name, state.middle)
@@ -52,9 +59,9 @@ def phase(problem: Problem, i: int) -> str:
 def _readable(system: System) -> list[tuple[str, fmpq, fmpq]]:
     """For each variable z, a name and the offset and scale of what it names. A far state is taken from its middle."""
     found = []
-    for state, centre, scale in zip(system.problem.states, system.frame.centres, system.frame.scales, strict=True):
+    for name, centre, scale in zip(state_names(system.problem), system.frame.centres, system.frame.scales, strict=True):
         far = abs(centre) > 2 * scale
-        found.append((f"({_from(state.name, centre)})" if far else state.name, fmpq(0) if far else centre, scale))
+        found.append((f"({_from(name, centre)})" if far else name, fmpq(0) if far else centre, scale))
     for arc in system.domain.arcs:
         found[arc.sine] = f"sin({phase(system.problem, arc.sine)})", fmpq(0), arc.sine_scale
         found.append((f"cos({phase(system.problem, arc.sine)})", 1 - arc.cosine_scale, arc.cosine_scale))

@@ -34,6 +34,11 @@ def state_index(name: str, names: Sequence[str], place: str) -> int:
     return names.index(name)
 
 
+def given_states(texts: Sequence[str], table: Path | None, names: Sequence[str]) -> list[Floats]:
+    """Those of `--state`, then those of `--csv`."""
+    return [*(parse_state(text, names) for text in texts), *(read_states(table, names) if table else ())]
+
+
 def parse_state(text: str, names: Sequence[str]) -> Floats:
     """`0.5,-1` in the order of the states, or `x=0.5,y=-1`."""
     place, cells = f"--state {text}", [cell.rpartition("=") for cell in text.split(",")]

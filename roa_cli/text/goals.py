@@ -1,0 +1,24 @@
+"""A problem's goal, and what each verdict on a state means for it, in words."""
+
+from roa_cli.core.problem.model import Problem
+
+
+def goal(problem: Problem) -> str:
+    """Follows "to" or a plural subject."""
+    if problem.horizon is None:
+        return "stay in the state set for ever" if problem.for_ever else "reach the target"
+    span = f"{float(problem.horizon):g}" + (" step" + "s" * (problem.horizon > 1)) * problem.discrete
+    return f"stay in the state set for {span}" if problem.goal == "stay" else f"reach the target within {span}"
+
+
+def meanings(problem: Problem) -> dict[str, str]:
+    """For each verdict."""
+    aim = goal(problem) + " without leaving the state set" * (problem.goal == "reach")
+    steered, uncertain = bool(problem.inputs), bool(problem.uncertain)
+    inside = f"proved to {aim}" + " under the controller" * steered + ", whatever the uncertain values" * uncertain
+    outside = f"proved unable to {aim}" + " under any admissible input" * steered
+    return {
+        "inside": inside,
+        "outside": outside + ", for some of the uncertain values" * uncertain,
+        "unknown": "between the inner and the outer set, so neither is proved",
+    }
