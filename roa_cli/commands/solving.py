@@ -85,7 +85,7 @@ def _run_one(
 @click.argument("problems", nargs=-1, required=True, type=PATH)
 @solver_option
 def check(problems: tuple[Path, ...], solver: str) -> None:
-    """Validate problems; print them as understood, with their sizes."""
+    """Validate problems; print them as understood, with their sizes and a diagnosis."""
     from roa_cli.core.problem.reader import load_problem
     from roa_cli.scaling.frames import normalise
     from roa_cli.search.memory import require_memory

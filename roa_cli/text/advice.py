@@ -1,72 +1,184 @@
-"""What limits a result, in words, with the setting to change."""
+"""What limits a result, in words, with the setting to change. More work is advised only where it has room to help."""
 
+from dataclasses import dataclass
+
+from roa_cli.core.problem.model import Problem
+from roa_cli.diagnosis import size
+from roa_cli.diagnosis.causes import diagnose
+from roa_cli.diagnosis.finding import Cause, Finding
 from roa_cli.result.result import Result
+from roa_cli.search import fixed, memory
+from roa_cli.text import goals
 
-SMALL_GAP = 0.02  # of the outer volume
 TRIVIAL = 1e-3
+SMALL_GAP = 0.02  # of the outer volume
+SMALL_REGION = 0.5  # of X
+POOR_RATIO = 0.8  # of a volume to the next larger one
+ROOM = 0.02  # of the inner volume, beyond twice the simulation's error
+AMPLE_ROOM = 0.1  # of X: worth proving even if the problem itself is at fault
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Volumes as shares of X. Without a controller, `closed` is the inner set's."""
+
+    target: float
+    inner: float
+    closed: float
+    outer: float
+    error: float  # of `closed`
+
+    @staticmethod
+    def of(result: Result) -> "Shares":
+        volumes = result.volumes
+        closed = volumes.get("closed_loop", volumes["inner"])
+        values = (volumes["target"].value, volumes["inner"].value, closed.value, volumes["outer"].value, closed.error)
+        return Shares(*(value / volumes["state"].value for value in values))
+
+    @property
+    def whole(self) -> bool:
+        """Whether the outer set is all of X."""
+        return self.outer >= 1 - TRIVIAL
+
+    @property
+    def bare(self) -> bool:
+        """Whether the inner set is only the target, or empty."""
+        return self.inner <= (1 + TRIVIAL) * self.target and self.inner < 1 - TRIVIAL
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether even the outer set is."""
+        return self.outer <= (1 + TRIVIAL) * self.target and not self.whole
+
+    @property
+    def room(self) -> float:
+        """What simulation shows that a better proof could add."""
+        gain = self.closed - self.inner
+        return gain if gain > ROOM * self.inner + 2 * self.error else 0.0
 
 
 def advice(result: Result) -> list[str]:
-    volume = {name: each.value for name, each in result.volumes.items()}
-    state, target, inner, outer = (volume[name] for name in ("state", "target", "inner", "outer"))
-    closed = volume.get("closed_loop", inner)
-    whole, bare = outer >= (1 - TRIVIAL) * state, inner <= (1 + TRIVIAL) * target
-    notes = [f"The input '{name}' has no effect: it is in no equation." for name in result.system.problem.idle_inputs]
-    if whole and closed >= (1 - TRIVIAL) * state:
-        notes.append("The outer set is all of the state set, and in simulation all of it reaches the target.")
-    elif whole:
-        notes.append(f"The outer set is all of the state set, so it rules nothing out. {_outer(result)}")
-    if bare and inner < (1 - TRIVIAL) * state:
-        cause = _inner(result) if closed > 1.05 * target else _controller(result)
-        notes.append(f"The inner set adds nothing measurable to the target. {cause}")
-    if "closed_loop" not in volume or not outer:
-        return notes
-    unproved, unreached = (closed - inner) / outer, (outer - closed) / outer
-    notes.append(
-        f"The gap is {unproved + unreached:.1%} of the outer set: {unproved:.1%} reaches the target in simulation but "
-        f"is not proved to, and {unreached:.1%} neither reaches it nor is ruled out."
+    problem, shares = result.system.problem, Shares.of(result)
+    findings = _findings(result, shares)
+    return [
+        *(f"The input '{name}' has no effect: it is in no equation." for name in problem.idle_inputs),
+        *_trivial_sets(problem, shares),
+        *([_gap(problem, shares)] if result.home and not shares.hopeless and shares.inner < 1 - TRIVIAL else []),
+        *(each.text for each in findings),
+        *_next_steps(result, shares, findings),
+    ]
+
+
+def _findings(result: Result, shares: Shares) -> list[Finding]:
+    """Those that explain what is poor in this result."""
+    system, problem = result.system, result.system.problem
+    weak_law = bool(problem.controller.given) and shares.closed < POOR_RATIO * shares.outer
+    small = shares.closed < SMALL_REGION or weak_law or (shares.bare and not shares.room)
+    loose = shares.inner < POOR_RATIO * shares.outer
+    found = [
+        each
+        for each in (diagnose(system, result) if small or loose else ())
+        if (small if each.limits_region or each.cause == Cause.SLIVER else loose)
+    ]
+    cells = {"outer": result.atlas.outer.cells, "inner": result.atlas.inner.cells}
+    if skipped := [stage for stage in cells if not cells[stage] and not fixed.is_fixed(getattr(problem, stage))]:
+        plans = memory.planned(system, result.versions["solver"])
+        found += size.too_large(problem, (plan for plan in plans if plan[0] in skipped))
+    return found
+
+
+def _trivial_sets(problem: Problem, shares: Shares) -> list[str]:
+    goal, staying = goals.goal(problem), problem.goal == "stay"
+    nothing = "is empty, or too small to measure" if staying else "adds nothing measurable to the target"
+    if shares.inner >= 1 - TRIVIAL:
+        return [f"The inner set fills the state set: next to all of it is proved to {goal}."]
+    if shares.hopeless:
+        return [
+            f"The outer set {nothing}, and so {'is' if staying else 'does'} the inner set: next to no "
+            f"{'state' if staying else 'other state'} can {'be sure to ' * bool(problem.uncertain)}{goal}."
+        ]
+    notes = []
+    if shares.whole and shares.closed >= 1 - TRIVIAL:
+        notes.append(f"The outer set is all of the state set, and in simulation all its states {goal}.")
+    elif shares.whole:
+        notes.append("The outer set is all of the state set, so it rules nothing out.")
+    return notes + [f"The inner set {nothing}."] * shares.bare
+
+
+def _gap(problem: Problem, shares: Shares) -> str:
+    unproved, unreached = (shares.closed - shares.inner) / shares.outer, (shares.outer - shares.closed) / shares.outer
+    success = "stays in the state set" if problem.goal == "stay" else "reaches the target"
+    success += " in time" if problem.goal == "reach" and problem.horizon is not None else ""
+    success += " in simulation" + ", at each extreme of the uncertain values that was tried," * bool(problem.uncertain)
+    return (
+        f"The gap is {unproved + unreached:.1%} of the outer set: {unproved:.1%} {success} but is not proved to, "
+        f"and {max(unreached, 0):.1%} neither does nor is ruled out."
     )
-    if unproved + unreached > SMALL_GAP and not (whole or bare):
-        if unproved > unreached:
-            notes.append(f"Work on the inner proof first. {_inner(result)}")
-        elif result.system.problem.inputs:
-            notes.append(f"Work on the controller or the outer bound first. {_controller(result)} {_outer(result)}")
-        else:
-            notes.append(f"Work on the outer bound first. {_outer(result)}")
-    return list(dict.fromkeys(notes))
+
+
+def _next_steps(result: Result, shares: Shares, findings: list[Finding]) -> list[str]:
+    """The larger part of the gap comes first. Where the problem is at fault, its finding says what to change."""
+    problem, causes = result.system.problem, {each.cause for each in findings}
+    at_fault, unreached = any(each.limits_region for each in findings), shares.outer - shares.closed
+    barren = shares.hopeless or (shares.bare and not shares.room and result.home is not None)
+    steps: list[tuple[float, str]] = []
+    if barren and not at_fault:
+        steps.append((1, _restate(problem, shares)))
+    least = AMPLE_ROOM if at_fault else 0 if shares.bare else SMALL_GAP * shares.closed
+    if shares.room > least and Cause.INNER_TOO_LARGE not in causes:
+        steps.append((shares.room, _inner(result)))
+    if unreached > SMALL_GAP * shares.outer and not at_fault:
+        steps += [(unreached, _controller(result))] if problem.inputs and result.home else []
+        steps += [(unreached, _outer(result))] if Cause.OUTER_TOO_LARGE not in causes else []
+    return [text for _, text in sorted(steps, key=lambda step: -step[0])]
+
+
+def _restate(problem: Problem, shares: Shares) -> str:
+    staying = problem.goal == "stay"
+    changes = ["widening the state ranges" if staying else "a larger target"]
+    changes += [f"a {'shorter' if staying else 'longer'} `horizon`"] * (problem.horizon is not None)
+    changes += ["wider `inputs`"] * bool(problem.inputs) + ["narrower uncertain ranges"] * bool(problem.uncertain)
+    evidence = "No setting can change that." if shares.hopeless else "Simulation shows no more that could be proved."
+    return f"{evidence} Check the signs in `dynamics`, or try {', or '.join(changes)}."
 
 
 def _highest(result: Result, stage: str) -> int:
     return max((each.order for each in result.stage(stage)), default=1)
 
 
-def _more_effort(result: Result) -> str:
-    return "" if result.system.problem.effort == "thorough" else "raise the file's `effort`, or "
+def _more_effort(problem: Problem) -> str:
+    return "" if problem.effort == "thorough" else "raise the file's `effort`, or "
 
 
 def _outer(result: Result) -> str:
-    order, settings = _highest(result, "outer"), result.system.problem.outer
-    if settings.orders or settings.betas:
-        return f"For the outer set, raise `outer.order` above {order}, try other `outer.beta`, or leave `outer` out."
-    return (
-        f"For the outer set, {_more_effort(result)}set `outer.order` above {order}; "
-        "states that can stay in the state set for ever are often not ruled out."
-    )
+    """With inputs, simulation cannot tell a loose outer set from a weak controller, so it shows no room here."""
+    problem, order = result.system.problem, _highest(result, "outer")
+    if problem.outer.orders or problem.outer.betas:
+        text = f"For the outer set, raise `outer.order` above {order}, try other `outer.beta`, or leave `outer` out."
+    else:
+        effort = "" if problem.inputs or problem.uncertain else _more_effort(problem)
+        text = f"For the outer set, {effort}set `outer.order` above {order}."
+    if problem.uncertain:
+        return f"{text} It rules out only what constant uncertain values defeat, so some of the gap may remain."
+    lingering = problem.goal == "reach" and problem.horizon is None
+    return text + " States that can stay in the state set for ever are often not ruled out." * lingering
 
 
 def _inner(result: Result) -> str:
-    order, settings = _highest(result, "inner"), result.system.problem.inner
-    if settings.orders or settings.betas:
-        return f"Leave `inner` out so that the set is grown, raise `inner.order` above {order}, or lower `inner.beta`."
-    return f"To prove more, {_more_effort(result)}set `inner.order` above {order}, or narrow the state ranges."
+    problem, order = result.system.problem, _highest(result, "inner")
+    if problem.inner.orders or problem.inner.betas or fixed.is_fixed(problem.inner):
+        beta = "try other `inner.beta`" if problem.for_ever else "lower `inner.beta`"
+        return f"To prove more, leave `inner` out for a full search, raise `inner.order` above {order}, or {beta}."
+    return f"To prove more, {_more_effort(problem)}set `inner.order` above {order}, or narrow the state ranges."
 
 
 def _controller(result: Result) -> str:
-    if not result.system.problem.inputs:
-        return "Few simulated states reach the target: check that it holds a stable equilibrium, or enlarge it."
-    if result.system.problem.places["controller"].value:
+    problem = result.system.problem
+    if problem.controller.given:
+        return "The outer set bounds what any law can do. To see if another does better, leave `controller` out."
+    if problem.places["controller"].value:
         clip = "" if result.home and result.home.law.saturate else "set `controller.saturate: true`, or "
         return f"For a stronger controller, {clip}leave `controller` out so that one is searched for."
-    return (
-        f"For a stronger controller, {_more_effort(result)}raise `controller.degree`, or try one as `controller.given`."
-    )
+    if fixed.has_one_law(problem):
+        return "For a stronger controller, leave `inner` out so that it may switch between laws."
+    return "For a stronger controller, try a law of your own as `controller.given`."

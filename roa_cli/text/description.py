@@ -1,4 +1,4 @@
-"""The problem as it was understood, and the size of its programs: what `roa check` prints."""
+"""The problem as it was understood, the size of its programs and its diagnosis: what `roa check` prints."""
 
 import numpy as np
 
@@ -6,6 +6,8 @@ from roa_cli.core.polynomials.exact import Exact, terms
 from roa_cli.core.problem.document import shortened
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system.normal_form import System
+from roa_cli.diagnosis import size
+from roa_cli.diagnosis.causes import diagnose
 from roa_cli.scaling import charts
 from roa_cli.search import memory, symmetries
 from roa_cli.simulation.plant import plant_of
@@ -13,10 +15,18 @@ from roa_cli.text import goals, monomials
 from roa_cli.text.summary import table
 
 LONGEST = 400
+NO_FINDINGS = "None of the usual causes of a small region was found."
 OPEN_ORDER = "An order that is left out is shown as 1. The search goes higher, as far as `effort` and memory allow."
 
 
 def describe(system: System, solver: str) -> str:
+    problem, plans = system.problem, memory.planned(system, solver)
+    findings = [*diagnose(system), *size.too_large(problem, plans)]
+    texts = [f"  {each.text}" for each in findings] or [f"  {NO_FINDINGS}"]
+    return "\n".join([understood(system), "", _sizes(problem, plans), "", "diagnosis (numerical, not proved)", *texts])
+
+
+def understood(system: System) -> str:
     problem, frame = system.problem, system.frame
     lines = [problem.name, "", "states"]
     for state, centre, scale, velocity in zip(
@@ -52,6 +62,10 @@ def describe(system: System, solver: str) -> str:
     lines.append(
         f"time scale {1 / float(frame.rate):.3g}; {2 ** len(symmetries.of_system(system)) - 1} sign symmetries"
     )
+    return "\n".join(lines)
+
+
+def _sizes(problem: Problem, plans: list[size.Plan]) -> str:
     rows = [
         (
             key,
@@ -62,13 +76,10 @@ def describe(system: System, solver: str) -> str:
             memory.gibibytes(cost.bytes),
             f"{cost.seconds:.2g}",
         )
-        for key, each, cost in memory.planned(system, solver)
+        for key, each, cost in plans
     ]
     heading = ("program", "order", "equations", "blocks", "largest block", "memory", "estimated s")
-    lines += ["", table(heading, rows)]
-    if not (problem.outer.orders and problem.inner.orders):
-        lines.append(OPEN_ORDER)
-    return "\n".join(lines)
+    return table(heading, rows) + f"\n{OPEN_ORDER}" * (not (problem.outer.orders and problem.inner.orders))
 
 
 def _functions(system: System) -> list[str]:

@@ -1,0 +1,69 @@
+"""The causes that apply to a problem. One that explains the others is named alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from roa_cli.arrays import Floats
+from roa_cli.core.system.normal_form import System
+from roa_cli.diagnosis import extent, holding, stability, uncertainty
+from roa_cli.diagnosis.equilibria import equilibria
+from roa_cli.diagnosis.finding import Finding
+from roa_cli.diagnosis.loop import Loop
+from roa_cli.result.result import Result
+from roa_cli.search import linear
+from roa_cli.simulation import ensemble
+from roa_cli.simulation.plant import plant_of
+
+TRIAL_INPUT_COST = 1.0
+MOST_EQUILIBRIA = 12  # of a curve of them, the nearest are enough
+
+
+def diagnose(system: System, result: Result | None = None) -> list[Finding]:
+    """A result's volumes tell whether its region is a sliver, which spares most of the simulation."""
+    with np.errstate(all="ignore"):
+        limits, rest = _limits(system)
+        if not (trial := _trial_loop(system, rest)):
+            return limits
+        loop, subject, rest = trial
+        if limits:  # staying needs no rest: a cycle will do, or a drift that is slow beside the horizon
+            return [] if system.problem.goal == "stay" and extent.often_stays(loop) else limits
+        found = [] if rest is None else stability.uneven(loop, rest, subject[0].upper() + subject[1:])
+        if result is None:
+            return found + extent.simulated_sliver(loop, subject)
+        reached = result.volumes.get("closed_loop", result.volumes["outer"]).value
+        if reached >= extent.SLIVER * result.volumes["state"].value:
+            return found
+        return found + (extent.proved_sliver(result, loop) or extent.simulated_sliver(loop, subject))
+
+
+def _limits(system: System) -> tuple[list[Finding], Floats | None]:
+    """What keeps the true region small, and a good equilibrium in the target. No law mends the plant, so it is first."""
+    plant, best = plant_of(system), None
+    given = [Loop(plant, lambda y, _: plant.given(y))] * bool(system.problem.controller.given)
+    for loop in (Loop(plant), *given):
+        points = equilibria(loop)
+        if not len(rests := points[loop.wanted(points)][:MOST_EQUILIBRIA]):
+            return holding.not_held(loop, points), None
+        test: Callable[[Loop, Floats], Finding | None] = (
+            stability.not_stabilisable if loop.inputs else stability.unstable
+        )
+        faults = [test(loop, rest) for rest in rests]
+        if all(faults):
+            return list(filter(None, faults[:1])), None
+        if found := uncertainty.too_strong(loop, best := rests[faults.index(None)]):
+            return found, None
+    return [], best
+
+
+def _trial_loop(system: System, rest: Floats | None) -> tuple[Loop, str, Floats | None] | None:
+    """A loop with no free inputs, its name and its equilibrium: the user's own if there is one."""
+    plant = plant_of(system)
+    if system.problem.controller.given:
+        return Loop(plant, lambda y, _: plant.given(y)), "the loop with the given law", rest
+    if not plant.inputs:
+        return Loop(plant), "the system", rest
+    if not ((trim := linear.trim(plant)) and (law := linear.lqr(system, TRIAL_INPUT_COST))):
+        return None
+    loop = Loop(plant, ensemble.policy_of(system, law))
+    return loop, "the loop with a trial LQR law", loop.points(trim[0][None, : loop.states])[0]

@@ -1,0 +1,69 @@
+"""Finding the states at which a loop can rest, from many starts at once."""
+
+import numpy as np
+
+from roa_cli.arrays import Booleans, Floats
+from roa_cli.diagnosis.loop import Loop
+
+STARTS = 40  # in X
+PULLS = 12  # steps that also move along the equilibria towards the target's middle
+STEPS = 50  # enough for a triple root, to which Newton's method converges only linearly
+RESTING = 1e-10  # of a state's usual speed
+FARTHEST = 20.0  # half ranges of X
+INPUT_FREEDOM = 100.0  # so that the inputs move before the states do
+DISTINCT = 0.02  # target radii
+
+
+def equilibria(loop: Loop, bounded: bool = True, nature: Floats | None = None) -> Floats:
+    """Points of rest: the wanted ones first, then by distance. The inputs keep to their ranges if `bounded`."""
+    near = (loop.plant.target_extremes[:, : loop.states] + loop.middle) / 2
+    starts = loop.points(np.r_[loop.middle[None], near, loop.sample[:STARTS]])
+    if nature is not None:
+        loop.split(starts)[2][:] = nature
+    # Where equilibria form a curve, the one that is nearest to the middle of a box or a strip may miss it.
+    pulled = np.arange(2 * len(starts)) < len(starts)
+    points, resting = settle(loop, np.r_[starts, starts], pulled & bool(loop.inputs), bounded)
+    points = points[resting]
+    offsets = _offsets(loop, points) / loop.radii
+    order = np.lexsort((np.linalg.norm(offsets, axis=1), ~loop.wanted(points)))
+    _, firsts = np.unique(np.round(offsets[order] / DISTINCT) + 0.0, axis=0, return_index=True)
+    return points[order[np.sort(firsts)]]
+
+
+def settle(loop: Loop, starts: Floats, pulled: Booleans, bounded: bool = True) -> tuple[Floats, Booleans]:
+    """Where damped Gauss-Newton steps of least norm end, and whether that is at rest. Uncertain values are kept."""
+    points, n, free = starts.copy(), loop.states, loop.states + loop.inputs
+    units = np.r_[loop.radii, np.full(loop.inputs, INPUT_FREEDOM)]
+    rows = np.arange(len(points))
+    for step in range(STEPS):
+        own = points[rows]
+        errors = np.nan_to_num(loop.velocity(own) / loop.speeds, posinf=0, neginf=0)
+        slopes = np.nan_to_num(loop.jacobians(own)[:, :, :free] * units / loop.speeds[:, None], posinf=0, neginf=0)
+        pulls = np.c_[-_offsets(loop, own) / loop.radii, np.zeros((len(own), loop.inputs))]
+        pulls *= (pulled[rows] & (step < PULLS))[:, None]
+        moves = _least_moves(slopes, errors, pulls)
+        stuck = bounded & (np.abs(own[:, n:free]) >= 1) & (moves[:, n:] * own[:, n:free] > 0)
+        if stuck.any():
+            slopes[:, :, n:] *= ~stuck[:, None]
+            moves = _least_moves(slopes, errors, pulls)
+        moves *= units
+        reach = 0.5 * np.maximum(np.abs(own[:, :n]).max(axis=1), 1)
+        own[:, :free] += moves / np.maximum(np.abs(moves[:, :n]).max(axis=1) / reach, 1)[:, None]
+        if bounded:
+            own[:, n:free] = np.clip(own[:, n:free], -1, 1)
+        points[rows] = loop.plant.wrapped(own)
+        rows = rows[(np.abs(moves).max(axis=1) > RESTING / 100) & (np.abs(own[:, :n]).max(axis=1) < FARTHEST)]
+        if not len(rows):
+            break
+    resting = np.abs(loop.velocity(points) / loop.speeds).max(axis=1) < RESTING
+    return points, resting & (np.abs(points[:, :n]).max(axis=1) < FARTHEST)
+
+
+def _least_moves(slopes: Floats, errors: Floats, pulls: Floats) -> Floats:
+    """The moves nearest to `pulls` that cancel the errors, to first order."""
+    left = errors[:, :, None] + slopes @ pulls[:, :, None]
+    return pulls - (np.linalg.pinv(slopes, rcond=1e-12) @ left)[:, :, 0]
+
+
+def _offsets(loop: Loop, points: Floats) -> Floats:
+    return loop.plant.wrapped(points[:, : loop.states] - loop.middle)

@@ -1,0 +1,58 @@
+"""Why nothing rests in the target: it is misplaced, the inputs are too weak, or the given law settles elsewhere."""
+
+import numpy as np
+
+from roa_cli.arrays import Floats
+from roa_cli.diagnosis.equilibria import equilibria
+from roa_cli.diagnosis.finding import Cause, Finding, listed, place, state_text, values_text
+from roa_cli.diagnosis.loop import Loop
+
+
+def not_held(loop: Loop, elsewhere: Floats) -> list[Finding]:
+    """For a loop whose equilibria, nearest first, all miss the target."""
+    problem = loop.plant.problem
+    if has_jumps(loop):
+        return []
+    unbounded = equilibria(loop, bounded=False) if loop.inputs else elsewhere
+    if len(needed := unbounded[loop.wanted(unbounded)]):
+        return [Finding(Cause.WEAK_INPUTS, _weak_inputs(loop, needed[0], elsewhere))]
+    if loop.policy:
+        fact = f"Under the given law {place(problem)} holds no equilibrium, although the inputs could hold one."
+        fix = "Correct the set point or the constant term of `controller.given`, or leave it out."
+    else:
+        fact = f"{place(problem).capitalize()} holds no equilibrium{', whatever the inputs' * bool(loop.inputs)}."
+        fix = (
+            "A state can stay only by moving on, as round a cycle. If it should rest, check `dynamics` and the ranges."
+            if problem.goal == "stay"
+            else "Trajectories can only pass through it. If they should rest there, move `target` or check `dynamics`."
+        )
+    return [Finding(Cause.NO_EQUILIBRIUM, f"{fact} {nearest(loop, elsewhere)} {fix}")]
+
+
+def has_jumps(loop: Loop) -> bool:
+    """Then the state may stick on a jump, where the velocity is not 0, so finding no root shows nothing."""
+    formulas = [loop.plant.dynamics, *[loop.plant.law] * bool(loop.policy)]
+    return any(isinstance(step, tuple) and step[0] == "sign" for each in formulas for step in each.steps)
+
+
+def nearest(loop: Loop, points: Floats) -> str:
+    if not len(points):
+        return "No equilibrium was found elsewhere either."
+    y, u, _ = loop.split(points[0])
+    inputs = f", with {values_text(loop.plant.problem.inputs, u)}" if loop.inputs else ""
+    beyond = "" if loop.plant.in_state_set(loop.timed(y[None]))[0] else ", outside the state set"
+    return f"The nearest equilibrium is at {state_text(loop.plant, y)}{inputs}{beyond}."
+
+
+def _weak_inputs(loop: Loop, needed: Floats, elsewhere: Floats) -> str:
+    problem, (y, u, _) = loop.plant.problem, loop.split(needed)
+    short = [
+        f"{each.name} is limited to [{float(each.middle - each.half_width):g}, {float(each.middle + each.half_width):g}]"
+        for each, value in zip(problem.inputs, u, strict=True)
+        if abs(value) >= min(1, np.abs(u).max())
+    ]
+    held = f" {nearest(loop, elsewhere)}" * bool(len(elsewhere))
+    return (
+        f"The inputs cannot hold any state of {place(problem)}: to rest at {state_text(loop.plant, y)} needs "
+        f"{values_text(problem.inputs, u)}, but {listed(short)}.{held} Widen `inputs`, or move {place(problem)}."
+    )

@@ -1,0 +1,111 @@
+"""What the linearisation at an equilibrium shows: modes that grow, that no input reaches, or that decay too unevenly."""
+
+import numpy as np
+
+from roa_cli.arrays import Floats
+from roa_cli.diagnosis.finding import Cause, Finding, eigenvalues_text, main_states, state_text
+from roa_cli.diagnosis.loop import Loop
+
+NEUTRAL = 1e-8  # in the normal form's time; the error of a derivative by differences is about 1e-10
+UNREACHED = 1e-7  # the least singular value in Hautus's test, with rows in their usual speeds
+STIFF = 100.0  # the fastest mode over the slowest
+LIGHT_DAMPING = 0.03  # five turns for the swing to fall by e
+SLOW_STEP = 0.005  # of a map's decay: 200 steps to fall by e
+
+
+def not_stabilisable(loop: Loop, point: Floats) -> Finding | None:
+    """Hautus's test of each mode that does not decay by itself."""
+    if not (linear := loop.linearised(point)):
+        return None
+    (a, b, _), problem = linear, loop.plant.problem
+    values = np.linalg.eigvals(a)
+    for value in sorted(values[_growth(loop, values) > -NEUTRAL], key=lambda each: -_growth(loop, each)):
+        left, sizes, _ = np.linalg.svd(np.c_[a - value * np.eye(len(a)), b] / loop.speeds[:, None])
+        if sizes[-1] < UNREACHED:
+            grows = _growth(loop, value) > NEUTRAL
+            consequence = (
+                "Near there, no law stops it."
+                if grows
+                else "Only nonlinear terms can steer it, so linear laws fail and proofs need higher orders."
+            )
+            return Finding(
+                Cause.NOT_STABILISABLE,
+                f"The linearisation at {_at(loop, point)} is not stabilisable: no input acts on the mode in "
+                f"{main_states(problem, left[:, -1] / loop.speeds)}, which {'grows' if grows else 'does not decay'} "
+                f"(eigenvalue {_shown(loop, np.array([value.real + 1j * abs(value.imag)]))}). {consequence} "
+                "Check where the inputs enter `dynamics`.",
+            )
+    return None
+
+
+def unstable(loop: Loop, point: Floats) -> Finding | None:
+    """Of a loop with no free inputs."""
+    if not (linear := loop.linearised(point)):
+        return None
+    values, problem = np.linalg.eigvals(linear[0]), loop.plant.problem
+    growth = _growth(loop, values)
+    if growth.max() <= NEUTRAL:
+        return None
+    kind = "a saddle" if growth.min() < -NEUTRAL else "unstable"
+    subject = f"the equilibrium at {_at(loop, point)}"
+    fact = f"The given law makes {subject} {kind}" if loop.policy else f"{subject[0].upper()}{subject[1:]} is {kind}"
+    need = "moduli below 1" if problem.discrete else "negative real parts"
+    eigenvalues = "eigenvalues there are" if len(values) > 1 else "eigenvalue there is"
+    fix = (
+        "Check the signs and sizes of the gains in `controller.given`, or leave it out so that a law is searched for."
+        if loop.policy
+        else f"Check the signs in `dynamics`, or put the {'ranges' if problem.goal == 'stay' else 'target'} round a "
+        "stable equilibrium."
+    )
+    return Finding(
+        Cause.UNSTABLE,
+        f"{fact}: the {eigenvalues} {_shown(loop, values)}, and stability needs {need}. "
+        f"Almost every state near it moves away. {fix}",
+    )
+
+
+def uneven(loop: Loop, point: Floats, subject: str) -> list[Finding]:
+    """Stiffness and light damping of a loop with no free inputs, which `subject` names."""
+    if not (linear := loop.linearised(point)):
+        return []
+    (values, modes), problem, found = np.linalg.eig(linear[0]), loop.plant.problem, []
+    sizes, decay = np.abs(values), -_growth(loop, values)
+    if decay.min() < -NEUTRAL:
+        return []
+    slowest = np.where(sizes > NEUTRAL, sizes, np.inf).argmin()
+    if not problem.discrete and sizes.max() > STIFF * sizes[slowest] > STIFF * NEUTRAL:
+        fast, slow = sizes[[sizes.argmax(), slowest]] * float(loop.plant.frame.rate)
+        text = (
+            f"{subject} is stiff: at {_at(loop, point)} the mode in {main_states(problem, modes[:, sizes.argmax()])} "
+            f"has the time scale {1 / fast:.3g}, and the slowest has {1 / slow:.3g}, {fast / slow:.0f} times as long. "
+            "Proofs then need small discounts and lose accuracy. If they fall short, replace the fast state by its "
+            "steady value."
+        )
+        found.append(Finding(Cause.STIFF, text))
+    damping = decay if problem.discrete else np.where(sizes > NEUTRAL, decay / np.maximum(sizes, NEUTRAL), 0)
+    if damping[k := damping.argmin()] < (SLOW_STEP if problem.discrete else LIGHT_DAMPING):
+        measure = f"loses {damping[k]:.2%} a step" if problem.discrete else f"has the damping ratio {damping[k]:.2g}"
+        fix = "add damping to `controller.given`" if problem.controller.given else "check the damping in `dynamics`"
+        text = (
+            f"{subject} is barely damped: at {_at(loop, point)} the mode in {main_states(problem, modes[:, k])} "
+            f"{measure if decay[k] > NEUTRAL else 'does not decay, to first order'} "
+            f"(eigenvalue {_shown(loop, np.array([values[k].real + 1j * abs(values[k].imag)]))}). "
+            f"That leaves a proof little room. If it falls short, {'enlarge the target, or ' * (problem.goal == 'reach')}"
+            f"{fix}."
+        )
+        found.append(Finding(Cause.BARELY_DAMPED, text))
+    return found
+
+
+def _growth(loop: Loop, values: np.ndarray) -> Floats:
+    """Positive for a mode that grows. A map's velocity is its step, so its own eigenvalues are 1 larger."""
+    return np.abs(1 + values) - 1 if loop.plant.problem.discrete else values.real
+
+
+def _shown(loop: Loop, values: np.ndarray) -> str:
+    values = 1 + values if loop.plant.problem.discrete else values
+    return eigenvalues_text(np.where(np.abs(values) > NEUTRAL, values, 0) * float(loop.plant.frame.rate))
+
+
+def _at(loop: Loop, point: Floats) -> str:
+    return state_text(loop.plant, point[: loop.states])

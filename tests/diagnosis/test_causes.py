@@ -1,0 +1,183 @@
+"""Each cause with a problem that has it, and the same problem mended. The numbers are worked out by hand."""
+
+import re
+
+import pytest
+from helpers import roa, system_of, write
+
+from roa_cli import parse_problem
+from roa_cli.diagnosis.causes import diagnose
+from roa_cli.diagnosis.finding import Cause
+from roa_cli.search import workbench
+from roa_cli.text.description import NO_FINDINGS
+
+PLANE = "states: {x: [-2, 2], v: [-2, 2]}\n"
+LINE = "states: {x: [-2, 2]}\n"
+FORCE = "inputs: {u: [-1, 1]}\n"
+DISC = "target: {center: {x: 0, v: 0}, radius: 0.2}\n"
+GAP = "target: [-0.2 < x < 0.2]\n"
+STAY, MAP = "goal: stay\n", "time: discrete\n"
+
+# The cause, a problem with a blank, what makes it faulty and what sound, and words of the finding.
+CASES = {
+    "misplaced target": (
+        Cause.NO_EQUILIBRIUM,
+        PLANE + DISC + "dynamics: {x: v, v: @ - x - v}",
+        ("0.75", "0.1"),
+        ["The target holds no equilibrium.", "at x = 0.75, v = 0"],
+    ),
+    "moving target": (
+        Cause.NO_EQUILIBRIUM,
+        PLANE + FORCE + "dynamics: {x: v, v: u}\ntarget: {center: {x: 0.5, v: @}, radius: 0.2}",
+        ("1", "0.1"),
+        ["whatever the inputs", "at x = 0.5, v = 0, with u = 0"],
+    ),
+    "wrong set point": (
+        Cause.NO_EQUILIBRIUM,
+        PLANE + FORCE + DISC + "dynamics: {x: v, v: u}\ncontroller: {given: {u: @ - x - v}}",
+        ("0.5", "0"),
+        ["Under the given law", "at x = 0.5, v = 0"],
+    ),
+    "fixed point of a map": (
+        Cause.NO_EQUILIBRIUM,
+        LINE + GAP + MAP + "dynamics: {x: x/2 + @}",
+        ("0.5", "0"),
+        ["at x = 1."],
+    ),
+    "nowhere to stay": (
+        Cause.NO_EQUILIBRIUM,
+        LINE + STAY + "dynamics: {x: @ - x}",
+        ("3", "1"),
+        ["The state set holds no equilibrium", "x = 3, outside the state set"],
+    ),
+    "weak inputs": (
+        Cause.WEAK_INPUTS,
+        PLANE + DISC + "inputs: {u: [0, @]}\ndynamics: {x: v, v: u - 9.81}",
+        ("8", "15"),
+        ["needs u = 9.81", "u is limited to [0, 8]"],
+    ),
+    "unreached mode": (
+        Cause.NOT_STABILISABLE,
+        PLANE + FORCE + DISC + "dynamics: {x: @*x, v: u + x}",
+        ("0.5", "-0.5"),
+        ["the mode in x, which grows (eigenvalue 0.5)"],
+    ),
+    "unreached mode of a map": (
+        Cause.NOT_STABILISABLE,
+        PLANE + FORCE + DISC + MAP + "dynamics: {x: @*x, v: v + u}",
+        ("-1.5", "0.5"),
+        ["(eigenvalue -1.5)"],
+    ),
+    "saddle": (
+        Cause.UNSTABLE,
+        PLANE + FORCE + DISC + "dynamics: {x: v, v: u}\ncontroller: {given: {u: @*x - v}}",
+        ("2", "-2"),
+        ["The given law makes the equilibrium at x = 0, v = 0 a saddle", "are 1 and -2"],
+    ),
+    "saddle with a horizon": (
+        Cause.UNSTABLE,
+        PLANE + FORCE + STAY + "horizon: 20\ndynamics: {x: v, v: u}\ncontroller: {given: {u: @*x - v}}",
+        ("2", "-2"),
+        ["are 1 and -2"],
+    ),
+    "overshooting map": (
+        Cause.UNSTABLE,
+        LINE + FORCE + GAP + MAP + "dynamics: {x: x + 3*u}\ncontroller: {given: {u: -@*x}}",
+        ("1", "0.3"),
+        ["is -2", "moduli below 1"],
+    ),
+    "strong disturbance": (
+        Cause.STRONG_UNCERTAINTY,
+        LINE + GAP + "disturbances: {d: [-@, @]}\ndynamics: {x: d - x}",
+        ("0.45", "0.1"),
+        ["The disturbances are too strong for the target", "x = 0.45", "40% as wide"],
+    ),
+    "overpowered input": (
+        Cause.STRONG_UNCERTAINTY,
+        PLANE + FORCE + STAY + "parameters: {load: [-@, @]}\ndynamics: {x: v, v: u + load}",
+        ("1.5", "0.5"),
+        ["The unknown parameters are too strong for the state set", "load = 1.5", "60% as wide"],
+    ),
+    "scattering step": (
+        Cause.STRONG_UNCERTAINTY,
+        LINE + FORCE + GAP + MAP + "disturbances: {d: [-@, @]}\ndynamics: {x: x + u + d}",
+        ("0.3", "0.1"),
+        ["a width of 0.6", "only 0.4 wide"],
+    ),
+    "resonance": (
+        Cause.STRONG_UNCERTAINTY,
+        PLANE + DISC + "disturbances: {d: [-0.1, 0.1]}\ndynamics: {x: v, v: d - x - @*v}",
+        ("0.1", "1"),
+        ["the period 6.29", "swings by 1,"],
+    ),
+    "stiff": (
+        Cause.STIFF,
+        PLANE + DISC + "dynamics: {x: -x, v: @*(x - v)}",
+        ("5000", "5"),
+        ["the mode in v has the time scale 0.0002", "5000 times as long"],
+    ),
+    "barely damped": (
+        Cause.BARELY_DAMPED,
+        PLANE + DISC + "dynamics: {x: v, v: -x - @*v}",
+        ("0.02", "1"),
+        ["the damping ratio 0.01"],
+    ),
+    "slow map": (
+        Cause.BARELY_DAMPED,
+        LINE + GAP + MAP + "dynamics: {x: @*x}",
+        ("0.999", "0.9"),
+        ["loses 0.10% a step"],
+    ),
+    "sliver": (
+        Cause.SLIVER,
+        "states: {x: [-@, @], v: [-2, 2]}\n" + DISC + "dynamics: {x: x^3 - x, v: -v}",
+        ("100", "2"),
+        ["These ranges would fit it"],
+    ),
+}
+
+
+def findings(text):
+    return diagnose(system_of(text))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_cause_is_named_only_where_it_is(name):
+    cause, text, (faulty, sound), words = CASES[name]
+    (found,) = findings(text.replace("@", faulty))
+    assert found.cause == cause and [each for each in words if each not in found.text] == []
+    assert ("target" in found.text) <= (STAY not in text) and "(time)" not in found.text
+    assert findings(text.replace("@", sound)) == []
+
+
+def test_the_ranges_for_a_sliver_hold_the_region_and_mend_it():
+    text = CASES["sliver"][1].replace("@", "100")
+    ranges = re.search("`(.*)`", findings(text)[0].text)[1]
+    mended = text.replace("x: [-100, 100]", ranges)
+    low, high = map(float, parse_problem(mended).states[0].range)
+    assert -3 < low <= -1 and 1 <= high < 3 and findings(mended) == []
+
+
+def test_sticking_on_dry_friction_counts_as_rest():
+    assert findings(PLANE + DISC + "dynamics: {x: v, v: 0.1 - x - v - 0.5*sign(v)}") == []
+
+
+def test_a_cycle_that_stays_is_not_blamed_on_its_unstable_middle():
+    cycle = PLANE + STAY + "dynamics: {x: v + x*(@ - x^2 - v^2), v: -x + v*(@ - x^2 - v^2)}"
+    assert findings(cycle.replace("@", "1")) == []
+    assert [each.cause for each in findings(cycle.replace("@", "16"))] == [Cause.UNSTABLE]
+
+
+def test_check_prints_the_diagnosis_and_still_succeeds():
+    _, text, (faulty, sound), _ = CASES["saddle"]
+    bad, good = (roa("check", write("p.yaml", text.replace("@", value))) for value in (faulty, sound))
+    assert (bad.exit_code, good.exit_code) == (0, 0)
+    assert "a saddle" in bad.stdout and NO_FINDINGS not in bad.stdout and NO_FINDINGS in good.stdout
+
+
+def test_check_names_a_stage_that_the_search_cannot_afford(monkeypatch):
+    path = write("p.yaml", LINE + GAP + "dynamics: {x: -x}\ninner: {order: 1, beta: 0.1}")
+    assert "may be left trivial" not in roa("check", path).stdout
+    monkeypatch.setattr(workbench, "SEARCH_BYTES", 1)
+    printed = roa("check", path).stdout
+    assert "the outer set may be left trivial" in printed and "the inner set may be" not in printed
