@@ -95,7 +95,7 @@ def main() -> None:
     """
 
 
-for _command in (solving.init, solving.check, solving.run, reading.show, reading.query, reading.plot):
+for _command in (solving.init, solving.check, solving.run, reading.show, reading.query, reading.plot, reading.report):
     main.add_command(_command)
 for _command in (reading.verify, reading.simulate, reading.export, reading.compare, solving.sdpa):
     main.add_command(_command)

@@ -84,18 +84,18 @@ def verify(result: Path) -> None:
 @click.option("-o", "--output", type=PATH, metavar="F.png|pdf|svg", help="The picture.  [default: beside the result]")
 @click.option(
     "--kind",
-    type=click.Choice(["sets", "controller", "volumes"]),
+    type=click.Choice(["sets", "pairs", "controller", "volumes"]),
     default="sets",
     show_default=True,
     help="What to draw.",
 )
-@click.option("--states", metavar="A[,B[,C]]", help="The states on the axes.")
+@click.option("--states", metavar="A,B,...", help="The states on the axes.")
 @click.option("--fix", multiple=True, metavar="NAME=VALUE", help="Hold a state here instead of at the target's middle.")
-@click.option("--trajectories", type=click.IntRange(0, 1000), default=8, show_default=True, help="How many to draw.")
+@click.option("--trajectories", type=click.IntRange(0, 1000), help="How many to draw.  [default: 8; for pairs 0]")
 def plot(
-    result: Path, output: Path | None, kind: str, states: str | None, fix: tuple[str, ...], trajectories: int
+    result: Path, output: Path | None, kind: str, states: str | None, fix: tuple[str, ...], trajectories: int | None
 ) -> None:
-    """Draw the sets, the controller, or volume against order."""
+    """Draw the sets, in one slice or for all pairs of states; the controller; or volume against order."""
     from roa_cli.plots.figure import save_figure
     from roa_cli.result.result import load_result
 
@@ -104,6 +104,21 @@ def plot(
     if (picture := output.suffix.lower()[1:]) in KINDS:  # drawing refuses any other
         require_replaceable(output, picture, result)
     save_figure(loaded, output, kind, states, fix, trajectories)
+    click.echo(f"wrote {output}", err=True)
+
+
+@click.command()
+@result_argument
+@click.option("-o", "--output", type=PATH, metavar="F.html", help="The page.  [default: beside the result]")
+def report(result: Path, output: Path | None) -> None:
+    """Write one interactive page that works offline."""
+    from roa_cli.report.page import report_page
+    from roa_cli.result.result import load_result
+
+    loaded = load_result(result)
+    output = output or result.with_name(f"{result.stem}.html")
+    require_replaceable(output, "html", result)
+    write_atomically(output, report_page(loaded))
     click.echo(f"wrote {output}", err=True)
 
 

@@ -19,9 +19,8 @@ def draw_controller(figure: Figure, view: View) -> None:
         raise InputError("this system has no inputs, so there is no controller to draw. Use `--kind sets`.")
     ticks, x = view.grid(300)
     margins = view.margins(x)
-    values = np.where(
-        margins["state"][:, None] > 0, result.controller(x[:, : len(result.system.problem.own_states)]), np.nan
-    )
+    own = x[:, : len(result.system.problem.own_states)]
+    values = np.where(margins["state"][:, None] > 0, result.controller(own, view.time), np.nan)
     columns = min(len(inputs), 3)
     rows = -(-len(inputs) // columns)
     figure.set_size_inches(5.2 * columns, 4.6 * rows)
@@ -41,7 +40,7 @@ def draw_controller(figure: Figure, view: View) -> None:
         label_axes(axes, view)
     key = Line2D([], [], color="black") if len(ticks) == 2 else Line2D([], [], color="#d5e6f4", linewidth=8)
     figure.legend([key], [LABELS["inner"]], loc="outside lower center", frameon=False)
-    figure.suptitle(view.title)
+    figure.suptitle(view.title, wrap=True)
 
 
 def draw_volumes(figure: Figure, result: Result) -> None:
@@ -74,7 +73,7 @@ def draw_volumes(figure: Figure, result: Result) -> None:
             label="closed loop, simulated",
         )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set(xlabel="order (half the degree)", ylabel="volume")
+    axes.set(xlabel="order (half the degree)", ylabel="volume" + " at the start" * bool(result.system.problem.horizon))
     axes.grid()
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(result.name)

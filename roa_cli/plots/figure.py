@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from roa_cli.errors import InputError
 from roa_cli.files import write_atomically
-from roa_cli.plots import charts, regions
-from roa_cli.plots.view import choose_view
+from roa_cli.plots import charts, pairs, regions
+from roa_cli.plots.view import choose_pairs, choose_view
 from roa_cli.result.result import Result
 
 # The metadata that would differ between two runs.
 FORMATS: dict[str, Any] = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+TRAJECTORIES = 8
 STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -32,7 +33,7 @@ def save_figure(
     kind: str = "sets",
     shown: str | None = None,
     fixed: Sequence[str] = (),
-    trajectories: int = 8,
+    trajectories: int | None = None,
 ) -> None:
     if (suffix := path.suffix.lower().removeprefix(".")) not in FORMATS:
         raise InputError(f"{path}: unknown picture format. End the name with .png, .pdf or .svg.")
@@ -43,7 +44,10 @@ def save_figure(
             charts.draw_volumes(figure, result)
         elif kind == "controller":
             charts.draw_controller(figure, choose_view(result, shown, fixed, 2))
+        elif kind == "pairs":
+            pairs.draw_pairs(figure, choose_pairs(result, shown, fixed), trajectories or 0)
         else:
-            regions.draw_sets(figure, choose_view(result, shown, fixed, 3), trajectories)
-        figure.savefig(buffer, format=suffix, dpi=170, metadata=FORMATS[suffix])
+            count = TRAJECTORIES if trajectories is None else trajectories
+            regions.draw_sets(figure, choose_view(result, shown, fixed, 3), count)
+        figure.savefig(buffer, format=suffix, dpi=300 if kind == "pairs" else 170, metadata=FORMATS[suffix])
     write_atomically(path, buffer.getvalue())

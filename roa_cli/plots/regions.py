@@ -11,9 +11,16 @@ from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from roa_cli.arrays import Floats
-from roa_cli.plots.view import COLOURS, EDGES, LABELS, View
+from roa_cli.plots.paths import lines, path_label
+from roa_cli.plots.view import COLOURS, EDGES, View, set_labels
 
-PATH_STYLE: dict[str, Any] = {"color": "#111111", "linewidth": 0.8}
+ROW_LEGEND: dict[str, Any] = {
+    "loc": "outside lower center",
+    "ncols": 5,
+    "frameon": False,
+    "columnspacing": 1.2,
+    "handlelength": 1.4,
+}
 OPACITY = {"outer": 0.6, "inner": 0.72, "target": 1.0}
 SURFACE_COLOURS = COLOURS | {"outer": "#b4d6f2", "inner": "#2f76b5"}
 LIGHT = np.array([0.25, -0.7, 0.67])
@@ -21,17 +28,25 @@ ANGLE_TICKS = ([-np.pi, -np.pi / 2, 0, np.pi / 2, np.pi], ["−π", "−π/2", "
 
 
 def draw_sets(figure: Figure, view: View, trajectories: int) -> None:
-    paths = view.trajectories(trajectories) if len(view.axes) > 1 else []
-    (_bars, _areas, _surfaces)[len(view.axes) - 1](figure, view, paths)
+    paths = lines(view, trajectories) if len(view.axes) > 1 else []
+    if len(view.axes) == 1:
+        _bars(figure, view)
+    elif len(view.axes) == 2:
+        draw_areas(figure.add_subplot(), view, paths, 500)
+    else:
+        _surfaces(figure, view, paths)
     if len(view.axes) > 1:
-        handles: list[Any] = [
-            Patch(facecolor=COLOURS[k], edgecolor=EDGES[k], label=label) for k, label in LABELS.items()
-        ]
-        handles += [Line2D([], [], marker="o", markersize=3, label="closed loop", **PATH_STYLE)] * bool(paths)
-        figure.legend(
-            handles=handles, loc="outside lower center", ncols=5, frameon=False, columnspacing=1.2, handlelength=1.4
-        )
-    figure.suptitle(view.title)
+        handles = legend_handles(view, bool(paths))
+        style = ROW_LEGEND | ({"ncols": 3} if paths and view.result.system.problem.uncertain else {})
+        figure.legend(handles=handles, **style)
+    figure.suptitle(view.title, wrap=True)
+
+
+def legend_handles(view: View, with_paths: bool) -> list[Any]:
+    labels, problem = set_labels(view.result), view.result.system.problem
+    handles: list[Any] = [Patch(facecolor=COLOURS[k], edgecolor=EDGES[k], label=text) for k, text in labels.items()]
+    path = Line2D([], [], marker="o", markersize=3, label=path_label(problem), **_path_style(view))
+    return handles + [path] * with_paths
 
 
 def label_axes(axes: Any, view: View) -> None:
@@ -42,32 +57,42 @@ def label_axes(axes: Any, view: View) -> None:
 
 
 def outline(axes: Axes, ticks: list[Floats], margin: Floats, **style: Any) -> None:
-    if margin.max() > 0:
+    if margin.max() > 0 > margin.min():
         axes.contour(*ticks, margin.reshape(len(ticks[0]), -1).T, [0], **style)
 
 
-def _bars(figure: Figure, view: View, _: list[Floats]) -> None:
+def draw_areas(axes: Axes, view: View, paths: list[Floats], count: int) -> None:
+    for name, (ticks, margin) in _fields(view, count).items():
+        if margin.max() > 0:
+            axes.contourf(*ticks, margin.T, [0, np.inf], colors=[COLOURS[name]])
+        outline(axes, ticks, margin, colors=[EDGES[name]], linewidths=0.8)
+    _paths(axes, view, paths)
+    ticks = view.grid(60)[0]
+    axes.set(xlim=ticks[0][[0, -1]], ylim=ticks[1][[0, -1]], box_aspect=1)
+    label_axes(axes, view)
+
+
+def _path_style(view: View) -> dict[str, Any]:
+    """A map jumps, so the line between its steps only guides the eye."""
+    return {"color": "#111111", "linewidth": 0.8, "linestyle": ":" if view.result.system.problem.discrete else "-"}
+
+
+def _paths(axes: Axes, view: View, paths: list[Floats]) -> None:
+    for path in paths:
+        axes.plot(*path.T, marker="o", markersize=3, markevery=[0], zorder=3, **_path_style(view))
+        if view.result.system.problem.discrete:
+            axes.plot(*path.T, "o", markersize=1.5, zorder=3, color=_path_style(view)["color"])
+
+
+def _bars(figure: Figure, view: View) -> None:
     figure.set_figheight(2.4)
-    axes, (ticks, x) = figure.add_subplot(), view.grid(8001)
+    axes, (ticks, x), labels = figure.add_subplot(), view.grid(8001), set_labels(view.result)
     for row, (name, margin) in enumerate(view.margins(x).items()):
         axes.fill_between(
             ticks[0], row - 0.3, row + 0.3, (margin > 0).tolist(), facecolor=COLOURS[name], edgecolor=EDGES[name]
         )
-    axes.set_yticks(range(4), list(LABELS.values()))
-    axes.set_ylim(3.6, -0.6)
-    label_axes(axes, view)
-
-
-def _areas(figure: Figure, view: View, paths: list[Floats]) -> None:
-    axes = figure.add_subplot()
-    for name, (ticks, margin) in _fields(view, 500).items():
-        if margin.max() > 0:
-            axes.contourf(*ticks, margin.T, [0, np.inf], colors=[COLOURS[name]])
-        outline(axes, ticks, margin, colors=[EDGES[name]], linewidths=0.8)
-    for path in paths:
-        axes.plot(*path.T, marker="o", markersize=3, markevery=[0], **PATH_STYLE)
-    ticks = view.grid(60)[0]
-    axes.set(xlim=ticks[0][[0, -1]], ylim=ticks[1][[0, -1]], box_aspect=1)
+    axes.set_yticks(range(len(labels)), list(labels.values()))
+    axes.set_ylim(len(labels) - 0.4, -0.6)
     label_axes(axes, view)
 
 
@@ -79,8 +104,7 @@ def _surfaces(figure: Figure, view: View, paths: list[Floats]) -> None:
             _wire(axes, ticks, margin)
         elif margin.max() > 0 > margin.min():
             _surface(axes, ticks, margin, name)
-    for path in paths:
-        axes.plot(*path.T, marker="o", markersize=3, markevery=[0], zorder=3, **PATH_STYLE)
+    _paths(axes, view, paths)
     limits = {f"{letter}lim": t[[0, -1]] for letter, t in zip("xyz", fields["state"][0], strict=True)}
     axes.set(**limits)
     axes.set_box_aspect((1, 1, 1), zoom=0.95)
@@ -123,5 +147,5 @@ def _fields(view: View, count: int) -> dict[str, tuple[list[Floats], Floats]]:
     for zoom, names in ((False, ("state", "outer", "inner")), (True, ("target",))):
         ticks, x = view.grid(count // 3 if zoom else count, zoom)
         margins = view.margins(x)
-        found |= {name: (ticks, margins[name].reshape(*map(len, ticks))) for name in names}
+        found |= {name: (ticks, margins[name].reshape(*map(len, ticks))) for name in names if name in margins}
     return found

@@ -13,10 +13,12 @@ def goal(problem: Problem) -> str:
 
 def meanings(problem: Problem) -> dict[str, str]:
     """For each verdict."""
-    aim = goal(problem) + " without leaving the state set" * (problem.goal == "reach")
+    aim, within = goal(problem), ", without leaving the state set" * (problem.goal == "reach")
     steered, uncertain = bool(problem.inputs), bool(problem.uncertain)
-    inside = f"proved to {aim}" + " under the controller" * steered + ", whatever the uncertain values" * uncertain
-    outside = f"proved unable to {aim}" + " under any admissible input" * steered
+    inside = (
+        f"proved to {aim}" + " under the controller" * steered + within + ", whatever the uncertain values" * uncertain
+    )
+    outside = f"proved unable to {aim}" + within[1:] + ", whatever the input" * steered
     return {
         "inside": inside,
         "outside": outside + ", for some of the uncertain values" * uncertain,

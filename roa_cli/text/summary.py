@@ -11,6 +11,7 @@ from roa_cli.search import fixed
 from roa_cli.text import advice, monomials
 
 Summary = dict[str, Any]
+Table = tuple[Sequence[str], Sequence[Sequence[str]]]  # a heading and rows
 VOLUME_LABELS = {
     "state": "state set",
     "outer": "outer, proved",
@@ -37,7 +38,7 @@ def summarise(result: Result) -> Summary:
         "controller": next(iter(laws), {}),
         "laws": laws,
         "link_laws": result.atlas.link_laws,
-        "relaxations": [_row(each) for each in result.relaxations if each.stage not in ("invariance", "trap")],
+        "relaxations": _rows(result),
         "failures": result.failures,
         "advice": advice.advice(result),
     }
@@ -59,13 +60,31 @@ def law_formulas(result: Result, digits: int) -> list[dict[str, str]]:
 
 
 def summary_text(result: Result) -> str:
-    summary = summarise(result)
-    volumes, errors = summary["volumes"], summary["volume_errors"]
-    rows = [
-        (VOLUME_LABELS[name], f"{value:.5g}", one_digit(errors[name]), f"{value / volumes['state']:.2%}")
-        for name, value in volumes.items()
+    summary, (heading, rows) = summarise(result), relaxation_table(result)
+    invariance = f" The inner set is {'' if result.invariant else 'not '}proved invariant."
+    parts = [
+        result.name,
+        table(heading, rows) if rows else "",
+        controller_text(result),
+        table(*volume_table(result)),
+        f"inner/outer = {summary['ratio']:.3f}." + invariance * (result.system.problem.horizon is None),
+        "\n".join([*result.failures, *summary["advice"]]),
     ]
-    relaxations = [
+    return "\n\n".join(filter(None, parts))
+
+
+def volume_table(result: Result) -> Table:
+    problem, volumes = result.system.problem, result.volumes
+    names = [name for name in VOLUME_LABELS if name in volumes and (name != "target" or problem.goal == "reach")]
+    rows = [
+        (VOLUME_LABELS[name], f"{each.value:.5g}", one_digit(each.error), _share(each.value / volumes["state"].value))
+        for name, each in ((name, volumes[name]) for name in names)
+    ]
+    return ("set" + " at t = 0" * (problem.horizon is not None), "volume", "sampling error", "share"), rows
+
+
+def relaxation_table(result: Result) -> Table:
+    rows = [
         (
             each["stage"],
             str(each["order"] or "-"),
@@ -76,21 +95,28 @@ def summary_text(result: Result) -> str:
             *(f"{each[key]:.2f}" for key in ("build_seconds", "solve_seconds", "proof_seconds")),
             "yes" if each["proved"] else "NO",
         )
-        for each in summary["relaxations"]
+        for each in _rows(result)
     ]
-    heading = ("stage", "order", "beta", "solver", "status", "objective", "build s", "solve s", "proof s", "proved")
-    invariance = (
-        " The inner set is proved invariant." if result.invariant else " The inner set is not proved invariant."
-    )
-    parts = [
-        result.name,
-        table(heading, relaxations) if relaxations else "",
-        _controller_text(result, summary["laws"]),
-        table(("set", "volume", "sampling error", "share"), rows),
-        f"inner/outer = {summary['ratio']:.3f}." + invariance * (result.system.problem.horizon is None),
-        "\n".join([*result.failures, *summary["advice"]]),
-    ]
-    return "\n\n".join(filter(None, parts))
+    return ("stage", "order", "beta", "solver", "status", "objective", "build s", "solve s", "proof s", "proved"), rows
+
+
+def controller_text(result: Result) -> str:
+    if not (laws := law_formulas(result, 6)):
+        return ""
+    settings = result.stage("controller")[0].settings
+    limits = "clipped to the bounds" if settings["saturate"] else "proved to respect the bounds on the state set"
+    if len(laws) == 1:
+        return "\n".join(
+            [f"controller ({settings['method']}; {limits})", *(f"  {u} = {text}" for u, text in laws[0].items())]
+        )
+    lines = [f"controller (switches between {len(laws)} laws, {limits}; `roa export` writes it whole)"]
+    for k, law in enumerate(laws):
+        links = [str(link + 1) for link, own in enumerate(result.atlas.link_laws) if own == k]
+        places = ["the target"] * (not k and result.system.problem.goal == "reach")
+        places += [f"inner set{'s' * (len(links) > 1)} {', '.join(links)}"] * bool(links)
+        lines.append(f"  law {k + 1}, in {' and '.join(places) or 'no proved set'}:")
+        lines += [f"    {u} = {text}" for u, text in law.items()]
+    return "\n".join(lines)
 
 
 def progress_line(relaxation: Relaxation, reused: bool) -> str:
@@ -115,6 +141,15 @@ def _betas(beta: float | list[float] | None) -> str:
     return "-" if beta is None else ", ".join(f"{each:g}" for each in (beta if isinstance(beta, list) else [beta]))
 
 
+def _share(value: float) -> str:
+    """In many dimensions a useful set may be a tiny share."""
+    return f"{100 * value:.2g}%" if 0 < value < 1e-3 else f"{value:.2%}"
+
+
+def _rows(result: Result) -> list[Summary]:
+    return [_row(each) for each in result.relaxations if each.stage not in ("invariance", "trap")]
+
+
 def _row(relaxation: Relaxation) -> Summary:
     solution, betas = relaxation.solution, [float(beta) for beta in relaxation.betas]
     return {
@@ -131,22 +166,3 @@ def _row(relaxation: Relaxation) -> Summary:
         "note": relaxation.note,
         **relaxation.settings,
     }
-
-
-def _controller_text(result: Result, laws: list[dict[str, str]]) -> str:
-    if not laws:
-        return ""
-    settings = result.stage("controller")[0].settings
-    limits = "clipped to the bounds" if settings["saturate"] else "proved to respect the bounds on the state set"
-    if len(laws) == 1:
-        return "\n".join(
-            [f"controller ({settings['method']}; {limits})", *(f"  {u} = {text}" for u, text in laws[0].items())]
-        )
-    lines = [f"controller (switches between {len(laws)} laws, {limits}; `roa export` writes it whole)"]
-    for k, law in enumerate(laws):
-        links = [str(link + 1) for link, own in enumerate(result.atlas.link_laws) if own == k]
-        places = ["the target"] * (not k and not result.system.problem.for_ever) + [
-            f"inner sets {', '.join(links)}"
-        ] * bool(links)
-        lines += [f"  in {' and '.join(places) or 'no proved set'}:", *(f"    {u} = {text}" for u, text in law.items())]
-    return "\n".join(lines)

@@ -1,0 +1,154 @@
+// What the reader chooses, and drawing it again when that changes.
+"use strict";
+
+const CELLS = { line: 4000, dragging: 60, plane: 220, solid: 38 };
+const SLIDER_STEPS = 200;
+const byId = (id) => document.getElementById(id);
+const whole = (i) => [-1, 1].map((end) => DATA.states[i].centre + end * DATA.states[i].scale);
+const padded = ([low, high]) => [low - 0.02 * (high - low), high + 0.02 * (high - low)];
+const view = {
+  axes: [0, 1, 2].slice(0, DATA.ownStates),
+  anchor: DATA.states.map((state) => state.middle),
+  zoom: [], // the ranges of the slice, where they are not the whole ones
+  paths: DATA.ownStates <= 2,
+};
+
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+/** The target gets a grid of its own, since it may be smaller than a cell of the other. */
+function layersOn(axes, ranges, count) {
+  const grid = Grid.over(view.anchor, axes, ranges, count), sets = setsOn(grid);
+  const layers = Object.fromEntries(Object.keys(DATA.sets).map((name) => [name, { grid, margin: sets[name] }]));
+  if (layers.target && axes.length > 1 && !view.zoom.length) {
+    const spans = axes.map((i) => [DATA.states[i].targetLow, DATA.states[i].targetHigh]);
+    const own = Grid.over(view.anchor, axes, spans, Math.ceil(count / 2));
+    layers.target = { grid: own, margin: targetMargin(own) };
+  }
+  return { grid, sets, layers };
+}
+
+/** The trajectories start at time 0, so they say nothing of a later slice. */
+const withPaths = () => view.paths && (DATA.horizon === null || view.anchor.at(-1) === 0);
+const draw = (id, { data, layout }) => Plotly.react(id, data, layout, CONFIG);
+
+async function drawSlice(count) {
+  const axes = view.axes.slice(0, 2), ranges = axes.map((i, k) => view.zoom[k] ?? padded(whole(i)));
+  const { grid, sets, layers } = layersOn(axes, ranges, axes.length > 1 ? count : CELLS.line);
+  const empty = isSomewhere(sets.inner) ? "" : "No part of the inner set shows in this slice. ";
+  const projected = withPaths() && DATA.ownStates > 2 ? " The trajectories are projected, and need not lie in the slice." : "";
+  byId("slice-caption").textContent = `${empty}Drag to zoom in; double-click to zoom out.${projected}`;
+  if (axes.length === 1) return draw("slice", barsFigure(grid, sets, ranges));
+  await draw("slice", sliceFigure(layers, sets, ranges, withPaths()));
+  if (!byId("laws-figure").hidden) await draw("laws", lawsFigure(grid, sets, ranges));
+}
+
+async function drawSolid() {
+  if (view.axes.length < 3) return;
+  const ranges = view.axes.map((i, k) => view.zoom[k] ?? whole(i));
+  await draw("solid", solidFigure(layersOn(view.axes, ranges, CELLS.solid).layers, ranges.map(padded), withPaths()));
+}
+
+let wanted = null, drawing = false;
+
+/** Only the latest wish is drawn. The body's `aria-busy` is false once the pictures match the controls. */
+async function redraw(finely = true) {
+  wanted = { finely };
+  if (drawing) return;
+  drawing = true;
+  document.body.ariaBusy = "true";
+  try {
+    while (wanted) {
+      await new Promise(setTimeout);
+      const { finely } = wanted;
+      wanted = null;
+      await drawSlice(finely ? CELLS.plane : CELLS.dragging);
+      await new Promise(setTimeout);
+      if (finely && !wanted) await drawSolid();
+    }
+  } finally {
+    drawing = false;
+    document.body.ariaBusy = "false";
+  }
+}
+
+function addSlider(i) {
+  const { name, middle } = DATA.states[i], isClock = i === DATA.ownStates;
+  const [low, high] = isClock ? [0, DATA.horizon] : whole(i);
+  const step = isClock && DATA.discrete ? 1 : (high - low) / SLIDER_STEPS;
+  const label = add(byId("sliders"), "label", { textContent: name });
+  // Steps count from the middle, so that it can be found again, and stop short of the ends, which are not in the set.
+  const [min, max] = [Math.ceil((low - middle) / step + 1e-6 * !isClock), Math.floor((high - middle) / step - 1e-6 * !(isClock && DATA.discrete))];
+  const value = Math.round((view.anchor[i] - middle) / step);
+  const slider = add(label, "input", { type: "range", id: `slider-${i}`, min, max, value }), output = add(label, "output");
+  const show = () => (output.value = String(+view.anchor[i].toFixed(Math.min(Math.max(1 - Math.floor(Math.log10(step)), 0), 100))));
+  const move = (finely) => () => {
+    view.anchor[i] = middle + slider.value * step;
+    show();
+    redraw(finely);
+  };
+  Object.assign(slider, { oninput: move(false), onchange: move(true) });
+  show();
+}
+
+function addSliders() {
+  byId("sliders").replaceChildren();
+  DATA.states.forEach((_, i) => view.axes.slice(0, 2).includes(i) || addSlider(i));
+}
+
+function addChoices() {
+  const titles = DATA.ownStates > 2 ? ["across", "up", "third axis"].slice(0, DATA.ownStates > 3 ? 3 : 2) : [];
+  const menus = titles.map((textContent, k) => {
+    const menu = add(add(byId("choices"), "label", { textContent }), "select", { id: `axis-${k}` });
+    DATA.states.slice(0, DATA.ownStates).forEach(({ name }, i) => menu.add(new Option(name, i, false, i === view.axes[k])));
+    menu.onchange = () => {
+      const taken = view.axes.indexOf(+menu.value);
+      if (taken >= 0) view.axes[taken] = view.axes[k];
+      view.axes[k] = +menu.value;
+      menus.forEach((each, n) => (each.value = view.axes[n]));
+      view.zoom = [];
+      addSliders();
+      redraw();
+    };
+    return menu;
+  });
+  if (DATA.ownStates > 1 && DATA.trajectories.length) {
+    const label = add(byId("choices"), "label"), box = add(label, "input", { type: "checkbox", id: "paths", checked: view.paths });
+    label.append("trajectories");
+    box.onchange = () => {
+      view.paths = box.checked;
+      redraw();
+    };
+  }
+}
+
+/** A zoomed slice is evaluated again, so it stays sharp however small the set is. */
+function followZoom(id) {
+  const plot = byId(id), zoomOut = () => {
+    view.zoom = [];
+    redraw();
+  };
+  plot.on("plotly_doubleclick", zoomOut);
+  plot.on("plotly_relayout", (change) => {
+    if (change["xaxis.autorange"] || change["xaxis.range"]) return zoomOut();
+    if (!("xaxis.range[0]" in change || "yaxis.range[0]" in change)) return;
+    view.zoom = [plot.layout.xaxis.range, plot.layout.yaxis.range].slice(0, DATA.ownStates).map((range) => [...range]);
+    redraw();
+  });
+}
+
+async function start() {
+  byId("laws-figure").hidden = DATA.laws < 2 || DATA.ownStates < 2;
+  byId("solid-figure").hidden = DATA.ownStates < 3;
+  byId("times-caption").textContent = DATA.trajectories.length
+    ? `Simulated ${DATA.pathLabel}, from states spread over the inner set.${DATA.inputs.length ? " Dashed lines are the inputs' bounds." : ""}`
+    : "There are none: no state of the inner set was found to start from.";
+  addChoices();
+  addSliders();
+  if (DATA.trajectories.length) await draw("times", timesFigure(Math.max(Math.floor(byId("times").clientWidth / 370), 1)));
+  await redraw();
+  ["slice", ...(byId("laws-figure").hidden ? [] : ["laws"])].forEach(followZoom);
+}
+
+start();

@@ -1,0 +1,71 @@
+"""What the page's scripts read: the result's tables, and a few trajectories."""
+
+from typing import Any
+
+import numpy as np
+
+from roa_cli.arrays import Floats
+from roa_cli.core.polynomials.chebyshev import aligned
+from roa_cli.export.tables import Plain, has_controller, link_columns, tables
+from roa_cli.plots import paths, view
+from roa_cli.result.atlas import TIERS
+from roa_cli.result.result import Result
+from roa_cli.text import monomials
+
+TRAJECTORIES = 8
+DIGITS = 4  # of a trajectory's points, relative to their range
+
+
+def page_data(result: Result) -> dict[str, Any]:
+    system, problem, plant, groups = result.system, result.system.problem, result.plant, tables(result)
+    corners = system.frame.to_user(np.array([plant.target_extremes.min(axis=0), plant.target_extremes.max(axis=0)]))
+    columns = (monomials.state_names(problem), plant.centres, plant.scales, view.middle(result), *corners)
+    keys = ("name", "centre", "scale", "middle", "targetLow", "targetHigh")
+    bounds = zip(problem.inputs, result.input_bounds.tolist(), strict=True)
+    return {
+        "states": [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)],
+        "ownStates": len(problem.own_states),
+        "inputs": [{"name": each.name, "bounds": own} for each, own in bounds] if has_controller(result) else [],
+        "horizon": problem.horizon and float(problem.horizon),
+        "discrete": problem.discrete,
+        "angles": plant.angles,
+        "arcs": [(a.sine, a.half_angle, float(a.sine_scale), float(a.cosine_scale)) for a in system.domain.arcs],
+        "tables": {name: list(map(_table, groups[name])) for name in ("target", "inner", "outer")},
+        "tiers": TIERS,
+        "linkColumns": np.argsort(link_columns(result)).tolist(),
+        "linkLaws": result.atlas.link_laws,
+        "laws": len(result.atlas.laws),
+        "sets": {
+            name: {"label": label, "colour": view.COLOURS[name], "edge": view.EDGES[name]}
+            for name, label in view.set_labels(result).items()
+        },
+        "nearChart": view.NEAR_CHART,
+        "pathLabel": paths.path_label(problem),
+        "trajectories": _trajectories(result),
+    }
+
+
+def _table(table: Plain) -> dict[str, Any]:
+    """Each polynomial is the numbers of its terms and their coefficients: most of a shared matrix would be 0."""
+    exponents, matrix = aligned(table.polynomials)
+    polynomials = [(np.flatnonzero(column).tolist(), column[column != 0].tolist()) for column in matrix.T]
+    return vars(table) | {"exponents": exponents.tolist(), "polynomials": polynomials}
+
+
+def _trajectories(result: Result) -> list[dict[str, Any]]:
+    problem, found = result.system.problem, []
+    own = len(problem.own_states)
+    for each in paths.spread_trajectories(view.View(result, list(range(own)), view.middle(result)), TRAJECTORIES):
+        times, x = paths.resampled(problem, each)
+        columns = list(map(_rounded, paths.broken_at_seams(problem, np.c_[x, result.controller(x, times), times]).T))
+        found.append(
+            {"states": columns[:own], "inputs": columns[own:-1], "times": columns[-1], "outcome": each.outcome}
+        )
+    return found
+
+
+def _rounded(values: Floats) -> list[float | None]:
+    """None is a gap in the line."""
+    spread = np.nanmax(values) - np.nanmin(values)
+    values = np.round(values, DIGITS - int(np.floor(np.log10(spread)))) if spread > 1e-100 else values
+    return [value if np.isfinite(value) else None for value in values.tolist()]

@@ -1,0 +1,87 @@
+"""The page as HTML. All text goes in through `_element`, which escapes it, so nothing that a user wrote can run."""
+
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from string import Template
+
+from plotly.offline import get_plotlyjs
+
+from roa_cli.report.data import page_data
+from roa_cli.result.result import Result
+from roa_cli.text import description, goals, summary
+
+SCRIPTS = ("sets.js", "figures.js", "controls.js")
+
+
+def report_page(result: Result) -> str:
+    problem, found = result.system.problem, summary.summarise(result)
+    data = json.dumps(page_data(result), separators=(",", ":"), allow_nan=False)
+    made = f"Made by roa {found['program_version']} with the solver {found['solver']}."
+    return Template(_asset("page.html")).substitute(
+        name=escape(result.name),
+        question=escape(f"From which states can it {goals.goal(problem)}?"),
+        proved=_list(_proved(result)),
+        estimated=_list(_estimated(result)),
+        volumes=_table(*summary.volume_table(result)),
+        ratio=escape(f"inner/outer = {found['ratio']:.3f}"),
+        advice=_list([*found["failures"], *found["advice"]] or ["There is nothing to add."]),
+        controller=_element("pre", summary.controller_text(result) or "There is none."),
+        problem=_element("pre", description.understood(result.system)),
+        file=_element("pre", problem.text),
+        relaxations=_table(*summary.relaxation_table(result)),
+        made=escape(made),
+        data=data.replace("<", "\\u003c"),
+        style=_asset("page.css"),
+        plotly=get_plotlyjs(),
+        scripts="\n".join(map(_asset, SCRIPTS)),
+    )
+
+
+def _proved(result: Result) -> list[str]:
+    problem, meanings, atlas = result.system.problem, goals.meanings(result.system.problem), result.atlas
+    start = " that starts" * (problem.horizon is not None)
+    bare = "empty" if problem.goal == "stay" else "only the target"
+    return [
+        f"Every state{start} in the inner set is {meanings['inside']}."
+        if atlas.inner.cells
+        else f"No inner set was proved, so it is {bare}.",
+        f"Every state{start} outside the outer set is {meanings['outside']}."
+        if atlas.outer.cells
+        else "No outer set was proved, so it is all of the state set.",
+        *["The closed loop never leaves the inner set."] * (result.invariant and problem.horizon is None),
+        *["The controller keeps to the bounds on the inputs."] * bool(result.home and problem.inputs),
+    ]
+
+
+def _estimated(result: Result) -> list[str]:
+    uncertain = " under extremes of the uncertain values" * bool(result.system.problem.uncertain)
+    return [
+        "States between the two sets may or may not meet the goal.",
+        *[f"The closed loop's volume and the trajectories are simulated{uncertain}."] * (result.home is not None),
+        "The volumes are sampled, the pictures are drawn on a grid, and the advice is numerical.",
+        "This page is no proof: `roa verify` redoes the proofs from the result file.",
+    ]
+
+
+def _element(tag: str, text: str) -> str:
+    return f"<{tag}>{escape(text)}</{tag}>"
+
+
+def _list(sentences: Iterable[str]) -> str:
+    """Words between backticks are code."""
+    items = (
+        "".join(_element("code" if k % 2 else "span", part) for k, part in enumerate(sentence.split("`")))
+        for sentence in sentences
+    )
+    return "<ul>" + "".join(f"<li>{item}</li>" for item in items) + "</ul>"
+
+
+def _table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [[_element("th", cell) for cell in heading], *([_element("td", cell) for cell in row] for row in rows)]
+    return "<table>" + "".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table>"
+
+
+def _asset(name: str) -> str:
+    return (Path(__file__).parent / name).read_text(encoding="utf-8")
