@@ -13,6 +13,7 @@ from roa_cli.plots.view import View
 
 PAGE_WIDTH = 7.0  # inches, of a journal's two columns
 PANELS = (1.1, 2.6)  # the least and the most, in inches
+SMALL_PANEL = 1.5  # has room for three ticks
 MARGIN = 0.7
 CELLS_AN_INCH = 110
 LETTERS_AN_INCH = 13
@@ -36,8 +37,8 @@ def draw_pairs(figure: Figure, views: Mapping[tuple[int, int], View], trajectori
         axes.set(xlim=ends[:, view.axes[0]], ylim=ends[:, view.axes[1]])
         for axis, i in zip((axes.xaxis, axes.yaxis), view.axes, strict=True):
             if not problem.states[i].angle:
-                axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 4, 5, 10]))
-            elif panel < 1.5:
+                axis.set_major_locator(MaxNLocator(3 if panel < SMALL_PANEL else 4, steps=[1, 2, 4, 5, 10]))
+            elif panel < SMALL_PANEL:
                 axis.set_ticks(axis.get_ticklocs()[::2], [each.get_text() for each in axis.get_ticklabels()[::2]])
         axes.tick_params(labelsize=8, length=2.5)
         axes.label_outer()

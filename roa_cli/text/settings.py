@@ -37,7 +37,7 @@ def settings_file(result: Result) -> str:
         if each.settings["method"] in ("projected", "exact"):
             chosen = {"order": each.order, "beta": f"{float(each.betas[0]):.15g}"} | each.settings
             document["controller"] = document.get("controller", {}) | {k: str(v).lower() for k, v in chosen.items()}
-        elif each.settings["method"] != "given" and problem.horizon is None:
+        elif each.settings["method"] != "given" and not _uses_clock(result):
             document["controller"] = {"given": law_formulas(result, 10)[0]}
     if inner and not fixed.is_fixed(problem.inner):
         document["inner"] = {
@@ -48,6 +48,13 @@ def settings_file(result: Result) -> str:
     return yaml.dump(
         document, Dumper=_PlainDumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=1000
     )
+
+
+def _uses_clock(result: Result) -> bool:
+    """A given law cannot name the time."""
+    problem, laws = result.system.problem, result.atlas.laws[0][1].polynomials
+    clock = len(problem.own_states)
+    return problem.horizon is not None and any(each.coefficients[each.exponents[:, clock] > 0].any() for each in laws)
 
 
 def _plain(node: Node) -> Any:

@@ -1,0 +1,109 @@
+"""Figures of all pairs, and of problems that stay, have a horizon, step or are uncertain."""
+
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import CUBIC, roa, solved
+from matplotlib.figure import Figure
+
+from roa_cli import parse_problem, save_result
+from roa_cli.plots import pairs, paths, regions
+from roa_cli.plots.view import choose_pairs, choose_view
+from roa_cli.simulation.trajectories import Trajectory
+
+FOUR = """\
+states: {a: [-1, 1], b: [-2, 2], c: [0, 3], d: [-1, 1]}
+dynamics: {a: a^3 - a/2, b: -b, c: 1 - c, d: -d}
+target: {center: {a: 0, b: 0, c: 1, d: 0}, radius: 0.3}
+outer: {order: 1, beta: 1}
+inner: {order: 2, beta: 0.01}
+"""
+PLANE = """\
+states: {x: [-1, 1], y: [-1, 1]}
+inputs: {u: [-0.5, 0.5]}
+controller: {given: {u: -3*x}}
+outer: {order: 2, beta: 0.5}
+inner: {order: 2, beta: 0.1, grow: 1}
+"""
+FLOW, DISC = "dynamics: {x: x + u, y: -y}\n", "target: {center: {x: 0, y: 0}, radius: 0.2}\n"
+KINDS = {
+    "stay": PLANE + FLOW + "goal: stay",
+    "horizon": PLANE + FLOW + DISC + "horizon: 2",
+    "stay for a time": PLANE + FLOW + "goal: stay\nhorizon: 1",
+    "map": PLANE + DISC + "time: discrete\ndynamics: {x: x + u/4, y: y/2}",
+    "uncertain": PLANE + DISC + "disturbances: {d: [-0.05, 0.05]}\ndynamics: {x: x + u + d, y: -y}",
+}
+
+
+def test_every_pair_has_a_panel_with_its_own_ranges():
+    views, figure = choose_pairs(solved(FOUR), None, ["b=0.5"]), Figure(layout="constrained")
+    pairs.draw_pairs(figure, views, 0)
+    *panels, corner = figure.axes
+    ranges = {"a": (-1, 1), "b": (-2, 2), "c": (0, 3), "d": (-1, 1)}
+    assert sorted(tuple(view.names) for view in views.values()) == list(combinations("abcd", 2))
+    for axes, view in zip(panels, views.values(), strict=True):
+        assert [axes.get_xlim(), axes.get_ylim()] == [ranges[name] for name in view.names]
+    assert [axes.get_xlabel() for axes in panels] == ["", "", "", "a", "b", "c"]
+    assert " ".join(corner.get_legend().get_title().get_text().split()) == "slices through a = 0, b = 0.5, c = 1, d = 0"
+
+
+@pytest.mark.parametrize("options", [[], ["--states", "d,a"], ["--states", "a,b,c", "--trajectories", 1]])
+def test_pairs_are_written_beside_the_result(options):
+    save_result(solved(FOUR), "r.h5")
+    assert roa("plot", "r.h5", "--kind", "pairs", *options).exit_code == 0
+    assert Path("r_pairs.png").stat().st_size > 20_000
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        (CUBIC, ["--kind", "pairs"], "two or more different states"),
+        (FOUR, ["--kind", "pairs", "--states", "a,a"], "two or more different states"),
+        (FOUR, ["--kind", "pairs", "--fix", "a=9,b=9,c=9"], "no state of the state set"),
+        (KINDS["horizon"], ["--fix", "t=3"], "no state of the state set"),
+        (KINDS["horizon"], ["--fix", "t=-0.001"], "time since the start"),
+        (KINDS["stay"], ["--fix", "t=1"], "unknown state 't'"),
+    ],
+    ids=range(6),
+)
+def test_bad_choices_are_refused(text, options, words):
+    save_result(solved(text), "r.h5")
+    done = roa("plot", "r.h5", *options)
+    assert done.exit_code == 2 and words in done.stderr
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_drawn_sets_are_the_proved_ones(kind):
+    view = choose_view(result := solved(KINDS[kind]), None, [], 2)
+    x = view.grid(41)[1]
+    margins, inner = view.margins(x), result.in_inner(x[:, :2])
+    assert inner.any() and ((margins["inner"] > 0) == inner).all()
+    assert ((margins["outer"] > 0) == result.in_outer(x[:, :2])).all()
+    regions.draw_sets(figure := Figure(layout="constrained"), view, 2)
+    assert ("target" in [each.get_text() for each in figure.legends[0].texts]) == ("stay" not in kind)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_commands_take_every_kind_of_problem(kind):
+    save_result(solved(KINDS[kind]), "r.h5")
+    commands = [["plot", "--kind", "controller"], ["plot", "--kind", "volumes"], ["simulate", "--samples", 8], ["show"]]
+    for name, *options in [*commands, ["compare", "r.h5"]]:
+        done = roa(name, "r.h5", *options)
+        assert done.exit_code == 0 and "(time)" not in done.output
+    Path("again.yaml").write_text(roa("show", "r.h5", "--settings").stdout, encoding="utf-8")
+    assert "_inner_order2.dat-s" in roa("sdpa", "again.yaml").stdout
+
+
+def test_less_time_leaves_a_smaller_set():
+    views = [choose_view(solved(KINDS["horizon"]), None, fixed, 2) for fixed in ([], ["t=1.5"])]
+    early, late = ((view.margins(view.grid(60)[1])["inner"] > 0).sum() for view in views)
+    assert early > late > 0 and views[1].title.endswith("(t = 1.5 of 2)")
+
+
+def test_a_line_is_broken_where_an_angle_wraps_round():
+    problem = parse_problem("states: {a: angle}\ndynamics: {a: 1}\ntarget: {center: {a: 0}, radius: 0.1}")
+    turning = Trajectory(np.arange(3.0), np.array([[2.0], [3.0], [4 - 2 * np.pi]]), "", "inner")
+    line = paths.broken_at_seams(problem, paths.resampled(problem, turning)[1])[:, 0]
+    assert np.isnan(line).sum() == 1 and np.nanmin(np.abs(line)) >= 2 and np.nanmin(np.diff(line)) > 0

@@ -1,0 +1,201 @@
+"""`roa report`, as a file and in headless Chromium."""
+
+import shutil
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from flint import fmpq
+from helpers import CUBIC, roa, solved, write
+
+from roa_cli import save_result
+from roa_cli.core.claims.link import Link
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.proof.solution import Solution, Status
+from roa_cli.core.record.relaxation import Relaxation
+from roa_cli.core.system.chart import Chart, Ellipsoid
+from roa_cli.core.system.law import Law
+from roa_cli.report.page import report_page
+from roa_cli.scaling import charts
+
+FLAGS = [
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--enable-unsafe-swiftshader",  # WebGL without a graphics card
+]
+MARKUP = "</script><img src=x onerror='window.ran=1'><!-- $name `<b>`"
+LOW = "outer: {order: 1, beta: 1}\ninner: {order: 1, beta: 0.01}\n"
+FOUR = """\
+states: {x: [-1, 3], a: angle, y: [-2, 2], z: [-1, 1]}
+inputs: {u: [-1, 1]}
+dynamics: {x: 1 - x, a: u - sin(a), y: y^3/2 - y, z: -z}
+target: {center: {x: 1, a: 0, y: 0, z: 0}, radius: 0.3}
+controller: {order: 1, degree: 1, beta: 1, saturate: true}
+outer: {order: 2, beta: 1}
+inner: {order: 1, beta: 0.01}
+"""
+TIMED = """\
+states: {x: [-1, 1], y: [-1, 1]}
+time: discrete
+dynamics: {x: 1.5*x, y: y/2}
+goal: stay
+horizon: 2
+outer: {order: 2, beta: 0.5}
+inner: {order: 3, beta: 0.1}
+"""
+SIGNS = """(anchor) => {
+    const grid = Grid.over(anchor, [1, 0], [whole(1), whole(0)], 40), sets = setsOn(grid);
+    return Array.from(sets.state, (_, k) => [grid.unitCoordinates(k), sets.inner[k] > 0, sets.outer[k] > 0, sets.law(k)]);
+}"""
+
+
+@cache
+def chained():
+    """With two made-up links that have laws of their own, one on a slanted ellipsoid across the angle's seam."""
+    result, random = solved(FOUR), np.random.default_rng(0)
+    axes = tuple(tuple(fmpq(6 if i == j else 1, 10) for j in range(4)) for i in range(4))
+    local = charts.local(result.system, Chart(True, Ellipsoid((fmpq(0), fmpq(4, 5), fmpq(0), fmpq(0)), axes)))
+    links = []
+    for chart, value in ((local, 1.0), (result.system.chart, -1.0)):
+        variables = result.system.in_chart(chart).domain.variables
+        exponents = np.unique(np.r_[np.zeros((1, variables), int), random.integers(0, 3, (12, variables))], axis=0)
+        law = Law((Series(exponents[:1], np.array([value])),), saturate=True)
+        solution = Solution(Status.DIRECT, polynomials={"v_0": Series(exponents, random.normal(size=len(exponents)))})
+        links.append(Relaxation(Link(chart=chart, order=2, beta=fmpq(5), law=law), solution=solution, proved=True))
+    return replace(result, relaxations=[*result.relaxations, *links])
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="needs Playwright, from the `test` extra")
+    if not (path := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
+        pytest.skip("needs Chromium on the PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+def drawn(page):
+    page.wait_for_selector("body[aria-busy=false]")
+
+
+@contextmanager
+def opened(browser, result):
+    """Fails on any error in the page, and on any request but that for the file."""
+    address, faults = write("r.html", report_page(result)).resolve().as_uri(), []
+    page = browser.new_page(offline=True)
+    page.set_default_timeout(120_000)
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on(
+        "request", lambda request: request.url.startswith((address, "data:", "blob:")) or faults.append(request.url)
+    )
+    page.goto(address)
+    drawn(page)
+    yield page
+    page.close()
+    assert faults == []
+
+
+def cells(page, name):
+    """How many of the slice's grid points are drawn in this set."""
+    script = "name => byId('slice').data.find(each => each.name === name && each.z)?.z.flat().filter(v => v > 0).length"
+    return page.evaluate(script, name) or 0
+
+
+def move(page, slider, key):
+    page.press(slider, key)
+    drawn(page)
+
+
+def drag(page, plot):
+    """From its middle, up and to the right."""
+    page.hover(plot)
+    box = page.locator(plot).bounding_box()
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 0.3 * box["height"], steps=3)
+    page.mouse.up()
+
+
+def test_six_states_take_a_few_megabytes_and_repeat():
+    names = "abcdef"
+    states, dynamics, centre = (
+        ", ".join(form.format(x) for x in names) for form in ("{}: [-1, 1]", "{0}: -{0}", "{}: 0")
+    )
+    text = f"states: {{{states}}}\ndynamics: {{{dynamics}}}\ntarget: {{center: {{{centre}}}, radius: 0.3}}\n{LOW}"
+    save_result(solved(text), "r.h5")
+    assert roa("report", "r.h5").exit_code == roa("report", "r.h5", "-o", "again.html").exit_code == 0
+    assert Path("r.html").read_bytes() == Path("again.html").read_bytes() and Path("r.html").stat().st_size < 7e6
+
+
+def test_only_a_page_is_replaced():
+    save_result(solved(CUBIC), "r.h5")
+    for path in (Path("r.h5"), write("p.yaml", CUBIC)):
+        before = path.read_bytes()
+        assert roa("report", "r.h5", "-o", path).exit_code == 2 and path.read_bytes() == before
+    assert [roa("report", "r.h5").exit_code for _ in range(2)] == [0, 0]
+
+
+def test_the_users_text_stays_text(browser):
+    text = f'name: "{MARKUP}"\n# {MARKUP}\n' + CUBIC.replace("x", "θ")
+    with opened(browser, solved(text)) as page:
+        assert page.title() == page.inner_text("h1") == MARKUP and text in page.text_content("#problem")
+        assert page.evaluate("window.ran") is None and not page.locator("img").count()
+        assert page.text_content("#slice .xtitle") == "θ" and page.locator("#times .scatterlayer .trace").count() == 8
+
+
+def test_the_browser_finds_the_sets_and_laws_of_the_result(browser):
+    result = chained()
+    with opened(browser, result) as page:
+        rows = [row for rest in ([0, 0], [0.3, -0.2], [1.7, 0.1]) for row in page.evaluate(SIGNS, [0, 0, *rest])]
+        y, inner, outer, laws = map(np.array, zip(*rows, strict=True))
+        within = (np.abs(y) < 1).all(axis=1)
+        assert (inner == within & result.atlas.in_inner(y)).all() and (outer == within & result.atlas.in_outer(y)).all()
+        assert (laws == result.atlas.laws_at(y))[inner].all() and set(laws[inner]) == {0, 1, 2}
+        assert (within & ~outer).any() and "law 3" in page.text_content("#laws") and "law 3" in page.inner_text("pre")
+
+        assert cells(page, "target") > 0
+        move(page, "#slider-3", "End")
+        assert cells(page, "target") == 0
+
+        page.select_option("#axis-0", label="z")
+        drawn(page)
+        assert page.text_content("#slice .xtitle") == "z" and cells(page, "target") > 0
+        assert page.locator("#sliders input").evaluate_all("all => all.map(each => each.id)") == [
+            "slider-0",
+            "slider-2",
+        ]
+
+        eye = "byId('solid')._fullLayout.scene._scene.getCamera().eye.x"
+        before = page.evaluate(eye)
+        drag(page, "#solid")
+        page.wait_for_function(f"() => Math.abs({eye} - {before}) > 0.1")
+        assert [page.text_content(f"#times .y{k}title") for k in ("", 5)] == ["x", "u"]
+
+
+def test_time_has_a_slider_and_a_zoom_is_drawn_anew(browser):
+    with opened(browser, solved(TIMED)) as page:
+        assert "stay in the state set for 2 steps" in page.inner_text("#proved")
+        assert "target" not in page.inner_text("#volumes") + page.text_content("#slice")
+        early = cells(page, "inner")
+        move(page, "#slider-2", "ArrowRight")
+        assert page.inner_text("#sliders output") == "1" and cells(page, "inner") > early > 0
+
+        ticks = "byId('slice').data[0].x.at(-1)"
+        drag(page, "#slice")
+        page.wait_for_function(f"() => {ticks} < 0.5")
+        drawn(page)
+        page.dblclick("#slice")
+        page.wait_for_function(f"() => {ticks} > 1")
+
+
+def test_an_empty_inner_set_is_said_in_words(browser):
+    with opened(browser, solved("states: {x: [-1, 1]}\ndynamics: {x: 3 - x}\ngoal: stay\n" + LOW)) as page:
+        assert "holds no equilibrium" in page.inner_text("#advice")
+        assert "There are none" in page.inner_text("#times-caption")
+        assert "No part of the inner set" in page.inner_text("#slice-caption")
