@@ -38,7 +38,7 @@ def diagnose(system: System, result: Result | None = None) -> list[Finding]:
 
 
 def _limits(system: System) -> tuple[list[Finding], Floats | None]:
-    """What keeps the true region small, and a good equilibrium in the target. No law mends the plant, so it is first."""
+    """What keeps the true region small, and a good equilibrium in the target. The plant is judged before the law."""
     plant, best = plant_of(system), None
     given = [Loop(plant, lambda y, _: plant.given(y))] * bool(system.problem.controller.given)
     for loop in (Loop(plant), *given):

@@ -47,7 +47,7 @@ def nearest(loop: Loop, points: Floats) -> str:
 def _weak_inputs(loop: Loop, needed: Floats, elsewhere: Floats) -> str:
     problem, (y, u, _) = loop.plant.problem, loop.split(needed)
     short = [
-        f"{each.name} is limited to [{float(each.middle - each.half_width):g}, {float(each.middle + each.half_width):g}]"
+        f"{each.name} is limited to [{', '.join(f'{float(end):g}' for end in each.range or ())}]"
         for each, value in zip(problem.inputs, u, strict=True)
         if abs(value) >= min(1, np.abs(u).max())
     ]

@@ -1,4 +1,4 @@
-"""What the linearisation at an equilibrium shows: modes that grow, that no input reaches, or that decay too unevenly."""
+"""What the linearisation at an equilibrium shows: modes that grow, that no input reaches, or that decay unevenly."""
 
 import numpy as np
 
@@ -90,8 +90,8 @@ def uneven(loop: Loop, point: Floats, subject: str) -> list[Finding]:
             f"{subject} is barely damped: at {_at(loop, point)} the mode in {main_states(problem, modes[:, k])} "
             f"{measure if decay[k] > NEUTRAL else 'does not decay, to first order'} "
             f"(eigenvalue {_shown(loop, np.array([values[k].real + 1j * abs(values[k].imag)]))}). "
-            f"That leaves a proof little room. If it falls short, {'enlarge the target, or ' * (problem.goal == 'reach')}"
-            f"{fix}."
+            f"That leaves a proof little room. If it falls short, "
+            f"{'enlarge the target, or ' * (problem.goal == 'reach')}{fix}."
         )
         found.append(Finding(Cause.BARELY_DAMPED, text))
     return found

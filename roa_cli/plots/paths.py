@@ -7,14 +7,15 @@ from roa_cli.arrays import Floats
 from roa_cli.core.problem.model import Problem
 from roa_cli.plots.view import View
 from roa_cli.simulation import sampling
+from roa_cli.simulation.ensemble import Test
 from roa_cli.simulation.trajectories import ClosedLoop, Trajectory
 
 CANDIDATES = 4096
 POINTS = 400  # of a line
 
 
-def spread_trajectories(view: View, count: int) -> list[Trajectory]:
-    """From states of the inner set in this slice that are far from each other and from the target, at the start."""
+def spread_trajectories(view: View, count: int, within: Test) -> list[Trajectory]:
+    """From states `within` a set in this slice that are far from each other and from the target, at the start."""
     result, plant, own = view.result, view.result.plant, len(view.result.system.problem.own_states)
     if not count or result.home is None or view.time:
         return []
@@ -23,7 +24,7 @@ def spread_trajectories(view: View, count: int) -> list[Trajectory]:
     y[:, view.axes] = sample[:, view.axes]
     shrinking = np.geomspace(1, 0.01, len(y))[:, None]  # an inner set may be too small for even points to hit
     y = np.r_[y, centre + shrinking * (y - centre)]
-    y, chosen = y[result.atlas.in_inner(y) & ~plant.in_target(y)], []
+    y, chosen = y[within(y) & ~plant.in_target(y)], []
     distances = np.linalg.norm(plant.wrapped(y - centre), axis=1)
     for _ in range(min(count, len(y))):
         chosen.append(int(np.argmax(distances)))
@@ -54,7 +55,7 @@ def broken_at_seams(problem: Problem, rows: Floats) -> Floats:
 def lines(view: View, count: int) -> list[Floats]:
     """Projected on the view's axes."""
     problem = view.result.system.problem
-    paths = (resampled(problem, each)[1] for each in spread_trajectories(view, count))
+    paths = (resampled(problem, each)[1] for each in spread_trajectories(view, count, view.result.atlas.in_inner))
     return [broken_at_seams(problem, path)[:, view.axes] for path in paths]
 
 

@@ -106,7 +106,8 @@ def middle(result: Result) -> Floats:
         turned = np.where(np.arange(len(y)) == i, 0, y)[None]
         if plant.in_state_set(turned)[0] and (plant.problem.goal == "stay" or plant.in_target(turned)[0]):
             y = turned[0]
-    x = np.where(np.abs(y + plant.centres / plant.scales) < 1e-4, 0, plant.frame.to_user(y))  # y is rounded
+    nearly_zero = np.abs(y + plant.centres / plant.scales) < 1e-3 * plant.target_radii  # y is only approximate
+    x = np.where(nearly_zero, 0, plant.frame.to_user(y))
     x[own:] = 0
     return x
 

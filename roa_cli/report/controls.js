@@ -141,9 +141,11 @@ function followZoom(id) {
 async function start() {
   byId("laws-figure").hidden = DATA.laws < 2 || DATA.ownStates < 2;
   byId("solid-figure").hidden = DATA.ownStates < 3;
-  byId("times-caption").textContent = DATA.trajectories.length
-    ? `Simulated ${DATA.pathLabel}, from states spread over the inner set.${DATA.inputs.length ? " Dashed lines are the inputs' bounds." : ""}`
-    : "There are none: no state of the inner set was found to start from.";
+  const [first] = DATA.trajectories, bounds = DATA.inputs.length ? " Dashed lines are the inputs' bounds." : "";
+  const starts = first?.proved ? "the inner set" : "the state set, none of them proved to succeed";
+  byId("times-caption").textContent = first
+    ? `Simulated ${DATA.pathLabel}, from states spread over ${starts}.${bounds}`
+    : "There are none: the result has no controller, or no state lies outside the target.";
   addChoices();
   addSliders();
   if (DATA.trajectories.length) await draw("times", timesFigure(Math.max(Math.floor(byId("times").clientWidth / 370), 1)));

@@ -1,5 +1,6 @@
 """What the page's scripts read: the result's tables, and a few trajectories."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,11 +56,18 @@ def _table(table: Plain) -> dict[str, Any]:
 def _trajectories(result: Result) -> list[dict[str, Any]]:
     problem, found = result.system.problem, []
     own = len(problem.own_states)
-    for each in paths.spread_trajectories(view.View(result, list(range(own)), view.middle(result)), TRAJECTORIES):
+    spread = partial(paths.spread_trajectories, view.View(result, list(range(own)), view.middle(result)), TRAJECTORIES)
+    for each in spread(result.atlas.in_inner) or spread(result.plant.in_state_set):  # then failures show the cause
         times, x = paths.resampled(problem, each)
         columns = list(map(_rounded, paths.broken_at_seams(problem, np.c_[x, result.controller(x, times), times]).T))
         found.append(
-            {"states": columns[:own], "inputs": columns[own:-1], "times": columns[-1], "outcome": each.outcome}
+            {
+                "states": columns[:own],
+                "inputs": columns[own:-1],
+                "times": columns[-1],
+                "outcome": each.outcome,
+                "proved": each.claim == "inner",
+            }
         )
     return found
 

@@ -5,7 +5,7 @@ const CLEAR = "rgba(0,0,0,0)";
 const PALETTE = ["#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#ee8833", "#44aa99", "#999999", "#882255"];
 const OPACITY = { outer: 0.2, inner: 0.55, target: 1 };
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
-const FRAME = { showline: true, mirror: true, linecolor: "#888", zeroline: false, ticks: "outside" };
+const FRAME = { showline: true, mirror: true, linecolor: "#888", zeroline: false, ticks: "outside", exponentformat: "e", automargin: true };
 
 const colourOf = (k) => PALETTE[k] ?? `hsl(${(k * 137.5) % 360},55%,${k % 2 ? 40 : 70}%)`;
 const flat = (colour) => [[0, colour], [1, colour]];
@@ -104,7 +104,7 @@ function barsFigure(grid, sets, ranges) {
     line: { color, width: 22 }, hoverinfo: "x+name",
   }));
   const xaxis = { ...FRAME, ...titled(0), range: [...ranges[0]] };
-  const labels = { tickvals: bars.map((_, row) => row), ticktext: bars.map(([name]) => name), automargin: true };
+  const labels = { tickvals: bars.map((_, row) => row), ticktext: bars.map(([name]) => name) };
   const yaxis = { ...FRAME, ...labels, range: [bars.length - 0.5, -0.5], fixedrange: true, showgrid: false };
   return { data, layout: { ...baseLayout(), showlegend: false, xaxis, yaxis } };
 }

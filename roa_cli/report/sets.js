@@ -78,7 +78,7 @@ function restricted(table, grid, width) {
   return { terms, polynomials };
 }
 
-/** Each polynomial on the grid. NaN far outside a chart's ellipsoid. */
+/** Each polynomial on the grid; NaN far outside a chart's ellipsoid. The gates are the walls that switching heeds. */
 function evaluate(table, grid) {
   const width = table.exponents.reduce((most, row) => Math.max(most, ...row), 1) + 1;
   const { terms, polynomials } = restricted(table, grid, width);
@@ -100,7 +100,7 @@ function evaluate(table, grid) {
       columns[p][point] = sum;
     }
   }
-  return { walls: columns.slice(0, table.walls), levels: columns.slice(table.walls) };
+  return { walls: columns.slice(0, table.walls), gates: columns.slice(table.edges, table.walls), levels: columns.slice(table.walls) };
 }
 
 /** About the distance in cells to where the values change sign, so that edges come out smooth. */
@@ -152,11 +152,11 @@ function targetMargin(grid) {
 function setsOn(grid) {
   const [inner, outer] = [DATA.tables.inner, DATA.tables.outer.slice(1)].map((own) => own.map((table) => evaluate(table, grid)));
   const state = stateMargin(grid), target = targetMargin(grid);
-  const columns = inner.flatMap(({ walls, levels }) => levels.map((level) => ({ walls, level })));
+  const columns = inner.flatMap(({ gates, levels }) => levels.map((level) => ({ gates, level })));
   const links = DATA.linkColumns.map((column) => columns[column]);
   const law = (point) => {
     for (const tier of target[point] > 0 ? [] : DATA.tiers) {
-      const first = links.findIndex(({ walls, level }) => level[point] < tier && walls.every((wall) => wall[point] > 0));
+      const first = links.findIndex(({ gates, level }) => level[point] < tier && gates.every((gate) => gate[point] > 0));
       if (first >= 0) return DATA.linkLaws[first];
     }
     return 0;

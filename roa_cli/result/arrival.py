@@ -1,8 +1,8 @@
 """A proved bound on the time in which a state of the inner set gets to the target.
 
-Under a link's law its level falls at least like exp(beta t), and it cannot fall below minus the sum of its coefficients'
-sizes. The controller's choice only moves forward in the order (deep in link 1, 2, ..., then shallow in link 1, 2, ...),
-so the time is at most that in the state's own place in this order, and in all those before it.
+Under a link's law its level falls at least like exp(beta t), and it cannot fall below minus the sum of its
+coefficients' sizes. The controller's choice only moves forward in the order (deep in link 1, 2, ..., then shallow in
+link 1, 2, ...), so the time is at most that in the state's own place in this order, and in all those before it.
 """
 
 from collections.abc import Sequence

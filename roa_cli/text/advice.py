@@ -117,7 +117,7 @@ def _gap(problem: Problem, shares: Shares) -> str:
 
 
 def _next_steps(result: Result, shares: Shares, findings: list[Finding]) -> list[str]:
-    """The larger part of the gap comes first. Where the problem is at fault, its finding says what to change."""
+    """A missing inner set comes first, then the larger part of the gap. A fault in the problem has its own advice."""
     problem, causes = result.system.problem, {each.cause for each in findings}
     at_fault, unreached = any(each.limits_region for each in findings), shares.outer - shares.closed
     barren = shares.hopeless or (shares.bare and not shares.room and result.home is not None)
@@ -126,7 +126,7 @@ def _next_steps(result: Result, shares: Shares, findings: list[Finding]) -> list
         steps.append((1, _restate(problem, shares)))
     least = AMPLE_ROOM if at_fault else 0 if shares.bare else SMALL_GAP * shares.closed
     if shares.room > least and Cause.INNER_TOO_LARGE not in causes:
-        steps.append((shares.room, _inner(result)))
+        steps.append((shares.room + shares.bare, _inner(result)))
     if unreached > SMALL_GAP * shares.outer and not at_fault:
         steps += [(unreached, _controller(result))] if problem.inputs and result.home else []
         steps += [(unreached, _outer(result))] if Cause.OUTER_TOO_LARGE not in causes else []

@@ -100,13 +100,15 @@ def _functions(system: System) -> list[str]:
         }
         lines.append(f"f{k + 1} = {call}" + ", exactly, by pieces" * atom.switches)
         lines += [
-            f"  on [{float(p.low):.6g}, {float(p.high):.6g}]: degree {len(p.coefficients) - 1}, remainder {float(p.remainder):.2g}"
+            f"  on [{float(p.low):.6g}, {float(p.high):.6g}]: "
+            f"degree {len(p.coefficients) - 1}, remainder {float(p.remainder):.2g}"
             for p in sorted(used, key=lambda part: (part.low, part.high, part.remainder))
         ]
     if system.chart.degree:
         share = charts.roughness(system)
         lines.append(
-            f"the dynamics become degree {system.chart.degree} at most, with remainders up to {share:.2%} of a state's speed"
+            f"the dynamics become degree {system.chart.degree} at most, "
+            f"with remainders up to {share:.2%} of a state's speed"
         )
     return lines
 

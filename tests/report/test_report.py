@@ -51,7 +51,8 @@ inner: {order: 3, beta: 0.1}
 """
 SIGNS = """(anchor) => {
     const grid = Grid.over(anchor, [1, 0], [whole(1), whole(0)], 40), sets = setsOn(grid);
-    return Array.from(sets.state, (_, k) => [grid.unitCoordinates(k), sets.inner[k] > 0, sets.outer[k] > 0, sets.law(k)]);
+    const row = (_, k) => [grid.unitCoordinates(k), sets.inner[k] > 0, sets.outer[k] > 0, sets.law(k)];
+    return Array.from(sets.state, row);
 }"""
 
 
@@ -197,5 +198,5 @@ def test_time_has_a_slider_and_a_zoom_is_drawn_anew(browser):
 def test_an_empty_inner_set_is_said_in_words(browser):
     with opened(browser, solved("states: {x: [-1, 1]}\ndynamics: {x: 3 - x}\ngoal: stay\n" + LOW)) as page:
         assert "holds no equilibrium" in page.inner_text("#advice")
-        assert "There are none" in page.inner_text("#times-caption")
+        assert "none of them proved" in page.inner_text("#times-caption") and "left the" in page.text_content("#times")
         assert "No part of the inner set" in page.inner_text("#slice-caption")
