@@ -1,4 +1,4 @@
-"""The problem as it was understood, and the size of its programs: what `roa check` prints."""
+"""The problem as it was understood, the size of its programs and its diagnosis: what `roa check` prints."""
 
 import numpy as np
 
@@ -6,17 +6,27 @@ from roa_cli.core.polynomials.exact import Exact, terms
 from roa_cli.core.problem.document import shortened
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system.normal_form import System
+from roa_cli.diagnosis import size
+from roa_cli.diagnosis.causes import diagnose
 from roa_cli.scaling import charts
 from roa_cli.search import memory, symmetries
 from roa_cli.simulation.plant import plant_of
-from roa_cli.text import monomials
+from roa_cli.text import goals, monomials
 from roa_cli.text.summary import table
 
 LONGEST = 400
+NO_FINDINGS = "None of the usual causes of a small region was found."
 OPEN_ORDER = "An order that is left out is shown as 1. The search goes higher, as far as `effort` and memory allow."
 
 
 def describe(system: System, solver: str) -> str:
+    problem, plans = system.problem, memory.planned(system, solver)
+    findings = [*diagnose(system), *size.too_large(problem, plans)]
+    texts = [f"  {each.text}" for each in findings] or [f"  {NO_FINDINGS}"]
+    return "\n".join([understood(system), "", _sizes(problem, plans), "", "diagnosis (numerical, not proved)", *texts])
+
+
+def understood(system: System) -> str:
     problem, frame = system.problem, system.frame
     lines = [problem.name, "", "states"]
     for state, centre, scale, velocity in zip(
@@ -44,7 +54,7 @@ def describe(system: System, solver: str) -> str:
         "target": [f"{_text(problem, g)} > 0" for g in problem.target] + [_target_span(system)]
         if problem.goal == "reach"
         else [],
-        "goal": _goal(problem),
+        "goal": [goals.goal(problem)] * (problem.for_ever or problem.horizon is not None),
         "settings": _settings(problem),
     }
     for title, items in sections.items():
@@ -52,6 +62,10 @@ def describe(system: System, solver: str) -> str:
     lines.append(
         f"time scale {1 / float(frame.rate):.3g}; {2 ** len(symmetries.of_system(system)) - 1} sign symmetries"
     )
+    return "\n".join(lines)
+
+
+def _sizes(problem: Problem, plans: list[size.Plan]) -> str:
     rows = [
         (
             key,
@@ -62,20 +76,10 @@ def describe(system: System, solver: str) -> str:
             memory.gibibytes(cost.bytes),
             f"{cost.seconds:.2g}",
         )
-        for key, each, cost in memory.planned(system, solver)
+        for key, each, cost in plans
     ]
     heading = ("program", "order", "equations", "blocks", "largest block", "memory", "estimated s")
-    lines += ["", table(heading, rows)]
-    if not (problem.outer.orders and problem.inner.orders):
-        lines.append(OPEN_ORDER)
-    return "\n".join(lines)
-
-
-def _goal(problem: Problem) -> list[str]:
-    if problem.horizon is None:
-        return ["stay in the state set for ever"] * problem.for_ever
-    span = f"{float(problem.horizon):g}" + " steps" * problem.discrete
-    return [f"stay in the state set for {span}" if problem.goal == "stay" else f"reach the target within {span}"]
+    return table(heading, rows) + f"\n{OPEN_ORDER}" * (not (problem.outer.orders and problem.inner.orders))
 
 
 def _functions(system: System) -> list[str]:
@@ -96,13 +100,15 @@ def _functions(system: System) -> list[str]:
         }
         lines.append(f"f{k + 1} = {call}" + ", exactly, by pieces" * atom.switches)
         lines += [
-            f"  on [{float(p.low):.6g}, {float(p.high):.6g}]: degree {len(p.coefficients) - 1}, remainder {float(p.remainder):.2g}"
+            f"  on [{float(p.low):.6g}, {float(p.high):.6g}]: "
+            f"degree {len(p.coefficients) - 1}, remainder {float(p.remainder):.2g}"
             for p in sorted(used, key=lambda part: (part.low, part.high, part.remainder))
         ]
     if system.chart.degree:
         share = charts.roughness(system)
         lines.append(
-            f"the dynamics become degree {system.chart.degree} at most, with remainders up to {share:.2%} of a state's speed"
+            f"the dynamics become degree {system.chart.degree} at most, "
+            f"with remainders up to {share:.2%} of a state's speed"
         )
     return lines
 
@@ -139,7 +145,7 @@ def _settings(problem: Problem) -> list[str]:
 
 
 def _text(problem: Problem, polynomial: Exact) -> str:
-    names = [each.name for each in (*problem.states, *problem.inputs)]
+    names = [*monomials.state_names(problem), *(each.name for each in problem.inputs)]
     names += [f"{f}({monomials.phase(problem, i)})" for i in range(len(problem.states)) for f in ("sin", "cos")]
     names += [*(each.name for each in problem.uncertain), *(f"f{k + 1}" for k in range(problem.variables.room))]
     return shortened(monomials.written(list(terms(polynomial))[:LONGEST], names, 10), LONGEST)
