@@ -74,12 +74,7 @@ class Attempt:
             and bench.seconds(richer) < RETRY * bench.work
         ):
             again = bench.attempt(claim, richer, measure, TOLERANCE)
-            print("      retry", _share(probe, relaxation), _share(probe, again), bench.seconds(richer))  # DBG
             relaxation = max(relaxation, again, key=lambda each: _share(probe, each))
-        print(
-            f"      hoped {hoped:.2f} got {_share(probe, relaxation):.3f} {relaxation.note[:70]} rests {len(claim.earlier)} it {relaxation.solution.iterations} {relaxation.solution.status} b{relaxation.solution.build_seconds:.1f} s{relaxation.solution.solve_seconds:.1f} p{relaxation.proof_seconds:.1f} est {bench.seconds(program):.1f}",
-            flush=True,
-        )  # DBG
         useful = _share(probe, relaxation) > HOPELESS
         found = [relaxation, *(mirrors.images(bench, relaxation, program, self.known) if useful else ())]
         for each in found:  # the certificates hold all that is still needed

@@ -18,6 +18,7 @@ from roa_cli.search.workers import Outcome, Workers
 from roa_cli.simulation import ensemble
 
 TIGHT = 0.996  # an inner/outer ratio at which the search stops
+SMALL_SHARE, SMALL_WIDTH = 1e-3, 0.2  # of X, and of each range: a first inner set is worth having from this size
 NEGLIGIBLE = 5e-5  # of the set: a claim that adds less is not kept
 
 
@@ -76,20 +77,12 @@ class Board:
                 getattr(self.sides, side).extend(each.cells)
                 self.scout.update(each.cells if side == "inner" else ())
             self.bench.progress.finished(each, outcome.reused)
-        import os
-        import time
-
-        if os.environ.get("DBG"):
-            c = outcome.relaxations and outcome.relaxations[0].claim
-            print(
-                f"{time.monotonic() - T0:5.1f} w{outcome.work:.1f}/{outcome.real:.1f} {outcome.label} x{len(outcome.relaxations)} gain {gain:.4g} inner {self.gap.shares['inner']:.4g} outer {self.gap.shares['outer']:.4f} ratio {self.gap.ratio:.4f}",
-                flush=True,
-            )
         return gain, outcome.work + self.bench.work - before
 
     def worth(self, side: str) -> float:
         """The aim is the logarithm of inner/outer."""
-        return 1 / max(self.gap.shares[side], 1e-12 if self.sides.inner else 1e-3)
+        small = min(SMALL_SHARE, SMALL_WIDTH**self.bench.plant.states) * (1e-6 if self.sides.inner else 1)
+        return 1 / max(self.gap.shares[side], small)
 
     def needed(self) -> list[Relaxation]:
         """What was kept, without the claims that later ones have made needless and that none rests on."""
@@ -109,8 +102,3 @@ class Board:
     def _admits(self, law: Law) -> bool:
         most = self.bench.system.problem.controller.laws
         return most is None or len(self._used | {law.fingerprint}) <= most
-
-
-import time
-
-T0 = time.monotonic()

@@ -22,6 +22,7 @@ FALL = 0.02  # by which v must fall, beyond what is needed, along a long path
 RIDGES = (1e-3, 3e-6)  # on v and on the discount
 # The weight of the inequalities against the wish for v = -1, in the region and elsewhere, phase by phase.
 STIFFNESSES = ((1, 0), (1, 0.1), (2, 0.6), (5, 3), (15, 15), (40, 40), (100, 100), (100, 100))
+LEAST_BAR = 10  # the weight on v >= 0 where it is barred; with less, v turns negative everywhere and then flattens
 ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at -1 on the core of the region
 ADDED = 200
 HUNT = (0.15, 0.05, 0.015)  # the distances at which worse states are sought near the worst
@@ -87,7 +88,8 @@ class SampleFit:
         for within, elsewhere in STIFFNESSES:
             if elsewhere >= 1:
                 self._add_violated(*self._series(unknowns))
-            level = np.r_[np.where(region, pull, -within * probe.barred), -within * ~self.added]
+            bar = max(within, LEAST_BAR)
+            level = np.r_[np.where(region, pull, -bar * probe.barred), -bar * ~self.added]
             lie = np.r_[np.where(region, within, elsewhere) * probe.free, elsewhere * self.added]
             weights = _Penalties(
                 np.pad(region, (0, len(self.added))), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge

@@ -1,6 +1,5 @@
 """A whole run: what the settings fix, then a search for the rest. Each effort continues the one below."""
 
-import os
 from contextlib import closing
 
 from threadpoolctl import threadpool_limits
@@ -13,7 +12,7 @@ from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
 from roa_cli.result.result import Result
 from roa_cli.result.volumes import measure_volumes
-from roa_cli.search import fixed, laws, memory, places
+from roa_cli.search import efforts, fixed, laws, memory, places
 from roa_cli.search.board import Board
 from roa_cli.search.controllers import ControllerSearch
 from roa_cli.search.invariance import prove_invariance
@@ -21,14 +20,6 @@ from roa_cli.search.scheduler import Scheduler
 from roa_cli.search.traps import find_traps
 from roa_cli.search.workbench import Workbench, versions
 from roa_cli.search.workers import Workers
-
-BUDGETS = {
-    "quick": 14.0,
-    "normal": float(os.environ.get("B", 170)),
-    "thorough": 1400.0,
-}  # estimated seconds of one core, in all
-MANY_STATES = 7  # from here the smallest programs are so large that each further state doubles the budget, up to
-MOST_STRETCH = 5
 
 
 def run_stages(bench: Workbench, workers: Workers | None = None) -> Result:
@@ -78,12 +69,9 @@ def _laws(bench: Workbench, whole: Chart) -> tuple[Relaxation, list[laws.Candida
 
 
 def _search(board: Board) -> None:
-    problem, scheduler = board.bench.system.problem, Scheduler(board)
-    stretch = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
-    for effort, budget in BUDGETS.items():
-        scheduler.spend(budget * stretch)
-        if effort == problem.effort:
-            break
+    scheduler = Scheduler(board)
+    for budget, width in efforts.steps(board.bench.system.problem):
+        scheduler.spend(budget, width)
 
 
 def _failures(result: Result, failed: list[Relaxation]) -> list[str]:

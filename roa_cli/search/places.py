@@ -25,6 +25,7 @@ STARTS = 1000
 ROUNDS = 12
 GROWTH = 1.5
 SIZES = (fmpq(6, 5), fmpq(4, 5), fmpq(1, 2), fmpq(1, 4))  # of the ellipsoid that has the region's second moments
+FINE_SIZES = tuple(fmpq(k, 32) for k in (32, 24, 18, 14, 11, 8))  # in many states, where volumes differ far more
 WIDEST_TURN = 0.6  # of half a circle
 
 
@@ -81,7 +82,7 @@ def ellipsoids(bench: Workbench, home: System, law: Law) -> list[Chart]:
         axes = np.where(kinds[:, None] == kinds, axes, 0)  # keeps the sign symmetries exactly
     unit = rounded(np.linalg.eigvalsh(axes)[0] / 200, 1)
     rows, found = [[round(a / float(unit)) * unit for a in row] for row in axes], list[Chart]()
-    for size in SIZES:
+    for size in SIZES if plant.states < 2 * MANY_STATES else FINE_SIZES:
         shape = Ellipsoid(tuple(rounded(y, 6) for y in origin), tuple(tuple(a * size for a in row) for row in rows))
         if shape.magnification <= MAX_MAGNIFICATION and all(shape.radii[i] < 1 for i in plant.angles):
             found += filter(None, [charts.local(system, Chart(True, shape))])

@@ -31,6 +31,10 @@ FIRST_ORDER = 3  # or the highest below it that costs no more than FIRST_SECONDS
 FIRST_SECONDS = 2.0
 SIMULATION_SECONDS = 0.3
 FEWEST_STARTS = 4
+MOST_GROWTH = 100  # the factor by which one more link is expected to enlarge the inner set, at best
+# From here, samples miss where a remainder spoils a link. So a chart with remainders waits for a smaller one's link,
+# outside which the speeds are higher.
+NESTED_STATES = 8
 FALLBACK = 0.05  # of a fitted discount's promise: that of the other ways to a first link
 RISING_SHARE = 0.3  # of a positive discount's promise, for states that leave X: that of one that may be negative
 
@@ -51,6 +55,7 @@ class Proposer:
         self, bench: Workbench, scout: Scout, sides: Sides, orders: Sequence[int], betas: Sequence[fmpq]
     ) -> None:
         self.bench, self.scout, self.sides, self.given_orders, self.betas = bench, scout, sides, orders, betas
+        self.fewest_starts = max(FEWEST_STARTS, 2 * bench.plant.states - FEWEST_STARTS)  # fewer do not span a set
         self._seconds: dict[object, float] = {}
         self._highest: dict[Chart, int] = {}
 
@@ -108,14 +113,20 @@ class Links(Proposer):
     ) -> Iterator[Proposal[Attempt]]:
         """`admits` says whether the controller may have a law."""
         scout, problem, beta = self.scout, self.bench.system.problem, min(self.betas, default=fmpq(0))
+        homes = (scout.weights[scout.won(0, chart)].sum() for chart in places)
+        reach = MOST_GROWTH * max(scout.gap.shares["inner"], min(filter(None, homes), default=0))
         for (k, candidate), chart in product(enumerate(candidates), places):
             system = self.bench.system.in_chart(chart)
             law, won, known = candidate.law(system), scout.won(k, chart), self.known(self.sides.inner, chart)
-            if law is None or not admits(law) or won.sum() < (FEWEST_STARTS if known else 1):
+            if law is None or not admits(law) or won.sum() < (self.fewest_starts if known else 1):
                 continue
             methods = {Method.RISING if problem.for_ever else Method.FITTED: 1.0}
             if not k and not known:
                 methods |= {Method.LOCAL: FALLBACK} | ({} if problem.for_ever else {Method.CONSTANT: FALLBACK})
+            potential = scout.weights[won].sum()
+            if potential > reach and chart.approximations and self.bench.plant.states >= NESTED_STATES:
+                continue
+            potential = min(potential, reach) if known else potential
             topic = "link", _unsigned(law) if symmetries.of_system(system) else k
             sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law))
             for (claim, seconds), (method, share) in product(sized, methods.items()):
@@ -124,7 +135,7 @@ class Links(Proposer):
                     ("link", chart, claim.order, method, bool(law.degree)),
                 )
                 required = bool(self.given_orders) and not k and share == 1 and chart == places[0]
-                yield Proposal("inner", family, topic, share * scout.weights[won].sum(), seconds, task, required)
+                yield Proposal("inner", family, topic, share * potential, seconds, task, required)
 
 
 def _unsigned(law: Law) -> bytes:
@@ -139,7 +150,7 @@ class Fences(Proposer):
             chart, (lost, guides, edges) = charts.with_values(self.bench.system, place, nature), self.scout.lost(k)
             aims = {edge: lost & (edges == edge) for edge in np.unique(edges[lost]).tolist()}
             for aim, wanted in (({None: lost} if len(aims) > 1 else {}) | aims).items():
-                if wanted.sum() >= FEWEST_STARTS:
+                if wanted.sum() >= self.fewest_starts:
                     guide = laws[0] if aim != -1 else laws[int(np.bincount(guides[wanted]).argmax())]
                     yield from self._aimed(chart, guide, wanted, aim, float((edges[wanted] >= 0).mean()))
 
@@ -161,6 +172,6 @@ class Fences(Proposer):
             ):
                 task, family = (
                     partial(self.attempt, claim, guide, wanted, known, method, fixed),
-                    ("fence", claim.order, beta, method),
+                    ("fence", claim.order, beta, method, edge is None),
                 )
                 yield Proposal("outer", family, topic, share * self.scout.weights[wanted].sum(), seconds, task)

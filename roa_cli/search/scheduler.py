@@ -1,19 +1,19 @@
 """Spending a budget on whatever promises the most gain for its cost. It knows nothing of what the tasks are.
 
 Gains are guessed from how much of its potential each kind of task has realised so far. A fixed number of tasks is under
-way at a time, and they are taken back in the order in which they were sent, so the course of a search does not depend
-on how many workers there are or on how fast.
+way at a time, and they are taken back in the order in which they would end if each took its estimated time. So the
+course of a search does not depend on how many workers there are, or on how fast.
 """
 
-from collections import deque
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from math import log1p
 from typing import Generic, Protocol, TypeVar
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-UNDER_WAY = 4  # more would keep more workers busy, but each would know less of what the others find
 FIRST_YIELD = 0.25  # the share of its potential that an untried family is expected to realise
 MEMORY = 0.6  # the weight of a family's earlier yields beside its last
 REPEAT = 0.5  # of its last yield: what the same arm is expected to realise of what it left
@@ -21,6 +21,8 @@ LEAST_YIELD = 0.002
 CROWDING = 0.5  # a proposal's gain is counted at this share for each task of its side that is under way
 DOUBT = 0.6  # what is left of a topic's promise after each new family that realises next to nothing of it
 PERSISTENCE = 0.3  # of the yield for a second that a task was chosen for: it goes on while it sees this much ahead
+EVEN_START = 5.0  # seconds that each side is credited with, before the one that has had less is preferred
+LARGE = 0.15  # of the budget: one side has no two tasks of this size under way, since they would gain the same
 LEAST_RATE = 2e-5  # the gain for a second of work below which nothing pays
 
 
@@ -51,7 +53,14 @@ class Board(Protocol[Task, Outcome]):
         """Gives the gain and the work."""
 
     def worth(self, side: str) -> float:
-        """Of a unit of gain on one side."""
+        """Of a first unit of gain on one side. Further units count for less, as they do in a logarithm."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Running(Generic[Task, Outcome]):
+    proposal: Proposal[Task]
+    outcome: Callable[[], Outcome]
+    end: float  # on the scheduler's own clock
 
 
 class Scheduler(Generic[Task, Outcome]):
@@ -61,33 +70,40 @@ class Scheduler(Generic[Task, Outcome]):
         self._costs: dict[Hashable, float] = {}  # by family: the work that was done for each second that was expected
         self._left: dict[Hashable, tuple[float, float]] = {}  # by arm: the potential that it left, and its yield there
         self._trust: dict[Hashable, float] = {}  # by topic
+        self._spent: dict[str, float] = defaultdict(lambda: EVEN_START)  # by side
 
-    def spend(self, budget: float) -> None:
-        """Until the work in all is about this much, or nothing pays."""
-        under_way: deque[tuple[Proposal[Task], Callable[[], Outcome]]] = deque()
+    def spend(self, budget: float, width: int) -> None:
+        """Until the work in all is about this much, or nothing pays. `width` tasks are under way at a time."""
+        running: list[_Running[Task, Outcome]] = []
+        clock = 0.0
         while True:
             proposals = list(self.board.proposals())
-            while len(under_way) < UNDER_WAY and (best := self._best(proposals, [p for p, _ in under_way], budget)):
-                price = PERSISTENCE * self._gain(best) / best.potential / self._seconds(best) * (not best.required)
-                under_way.append((best, self.board.start(best.task(price))))
-            if not under_way:
+            while len(running) < width and (best := self._best(proposals, [e.proposal for e in running], budget)):
+                seconds = self._seconds(best)
+                price = 0.0 if best.required else PERSISTENCE * self._gain(best) / best.potential / seconds
+                running.append(_Running(best, self.board.start(best.task(price)), clock + seconds))
+                self._spent[best.side] += seconds
+            if not running:
                 return
-            proposal, outcome = under_way.popleft()
-            self._learn(proposal, *self.board.accept(outcome()))
+            running.remove(first := min(running, key=lambda each: each.end))
+            clock = first.end
+            self._learn(first.proposal, *self.board.accept(first.outcome()))
 
     def _best(
-        self, proposals: list[Proposal[Task]], under_way: list[Proposal[Task]], budget: float
+        self, proposals: list[Proposal[Task]], running: list[Proposal[Task]], budget: float
     ) -> Proposal[Task] | None:
-        room, best, best_rate = budget - self.work - sum(map(self._seconds, under_way)), None, LEAST_RATE
+        room, best, best_rate = budget - self.work - sum(map(self._seconds, running)), None, 0.0
         for each in proposals:
-            if each.required and each.arm not in self._left and all(each.arm != other.arm for other in under_way):
+            if each.required and each.arm not in self._left and all(each.arm != other.arm for other in running):
                 return each
-            if self._seconds(each) <= room and all(each.topic != other.topic for other in under_way):
-                crowding = CROWDING ** sum(each.side == other.side for other in under_way)
-                if (
-                    rate := self._gain(each) * crowding * self.board.worth(each.side) / self._seconds(each)
-                ) > best_rate:
-                    best, best_rate = each, rate
+            seconds, rivals = self._seconds(each), [other for other in running if other.side == each.side]
+            if seconds > room or any(
+                each.topic == other.topic or min(seconds, self._seconds(other)) > LARGE * budget for other in rivals
+            ):
+                continue
+            rate = log1p(self._gain(each) * self.board.worth(each.side)) * CROWDING ** len(rivals) / seconds
+            if rate > LEAST_RATE and rate / self._spent[each.side] > best_rate:
+                best, best_rate = each, rate / self._spent[each.side]
         return best
 
     def _seconds(self, proposal: Proposal[Task]) -> float:

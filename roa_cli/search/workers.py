@@ -22,8 +22,8 @@ from roa_cli.core.system.frame import Frame
 from roa_cli.core.system.normal_form import System
 from roa_cli.errors import RoaError
 from roa_cli.search.attempts import Attempt
+from roa_cli.search.efforts import EFFORTS
 from roa_cli.search.memory import available_bytes
-from roa_cli.search.scheduler import UNDER_WAY
 from roa_cli.search.workbench import SEARCH_BYTES, Workbench
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -35,8 +35,6 @@ class Outcome:
     relaxations: list[Relaxation]
     work: float
     reused: bool = False
-    real: float = 0.0
-    label: str = ""
 
 
 class Executor(Protocol):
@@ -50,7 +48,11 @@ class Workers:
         from loky import cpu_count  # it knows a container's limits
 
         fitting = int(available_bytes() // SEARCH_BYTES)
-        self.bench, self.executor, self.jobs = bench, executor, max(1, min(jobs or cpu_count(), UNDER_WAY, fitting))
+        self.bench, self.executor, self.jobs = (
+            bench,
+            executor,
+            max(1, min(jobs or cpu_count(), EFFORTS[bench.system.problem.effort].width, fitting)),
+        )
         if multiprocessing.current_process().daemon:  # such a process may have no children
             self.jobs = 1
         self._pool: Any = None
@@ -109,23 +111,13 @@ class Workers:
 def run_attempt(message: bytes) -> Outcome:
     """With one BLAS thread, so that the digits are the same wherever it runs."""
     text, frame, chart, solver, attempt = pickle.loads(message)
-    if os.environ.get("DUMP"):
-        open(f"/tmp/att/{os.environ['DUMP']}{attempt.seed:02}", "wb").write(message)
     bench = Workbench(_system(text, frame, chart), solver)
-    t = time.monotonic()
     with threadpool_limits(1), np.errstate(all="ignore"):
         try:
             relaxations = attempt.run(bench)
         except np.linalg.LinAlgError:
             relaxations = []
-    c = attempt.claim
-    return Outcome(
-        relaxations,
-        bench.work,
-        False,
-        time.monotonic() - t,
-        f"{c.stage} o{c.order} {attempt.method.value} {'E%.2f' % float(c.chart.ellipsoid.radii[0]) if c.chart.ellipsoid else ''} {[np.round(p.coefficients[:3], 1).tolist() for p in attempt.guide.polynomials] if c.stage == 'inner' else attempt.fixed} n{len(attempt.wanted)}",
-    )
+    return Outcome(relaxations, bench.work)
 
 
 @lru_cache(maxsize=2)

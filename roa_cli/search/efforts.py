@@ -1,0 +1,24 @@
+"""How much a search may spend. Each effort continues the one below, so more effort never gives less."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from roa_cli.core.problem.model import Problem
+
+
+class Effort(NamedTuple):
+    budget: float  # estimated seconds of one core, in all
+    width: int  # attempts under way at a time: more keep more workers busy, but each knows less of what the others find
+
+
+EFFORTS = {"quick": Effort(14, 3), "normal": Effort(190, 3), "thorough": Effort(1400, 8)}
+MANY_STATES = 7  # from here the smallest programs are so large that each further state doubles the budget
+MOST_STRETCH = 5
+
+
+def steps(problem: Problem) -> Iterator[Effort]:
+    stretch = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
+    for name, (budget, width) in EFFORTS.items():
+        yield Effort(budget * stretch, width)
+        if name == problem.effort:
+            return
