@@ -111,10 +111,11 @@ def _given(law: Formulas, states: int) -> str:
     names = [*(f"x[{k}]" for k in range(states)), *(f"v{k}" for k in range(states, len(law.names) + len(law.steps)))]
     lines = []
     for k, step in enumerate(law.steps, len(law.names)):
-        form = "" if isinstance(step, float) else (FORMS | LIBRARY_FORMS).get(step[0], step[0] + "({0})")
-        lines.append(
-            f"const double v{k} = {repr(step) if isinstance(step, float) else form.format(*(names[i] for i in step[1]))};"
-        )
+        if isinstance(step, float):
+            value = repr(step)
+        else:
+            value = (FORMS | LIBRARY_FORMS).get(step[0], step[0] + "({0})").format(*(names[i] for i in step[1]))
+        lines.append(f"const double v{k} = {value};")
     lines += ["(void)x, (void)t, (void)low, (void)high;", *(f"u[{j}] = {names[k]};" for j, k in enumerate(law.outputs))]
     head = "static void wanted(const double *x, double t, const double *low, const double *high, double *u) {\n"
     return "\n/* The law as it was given. */\n" + head + "".join(f"    {line}\n" for line in lines) + "}\n"

@@ -13,7 +13,7 @@ from roa_cli.result.result import Result
 
 @dataclass(frozen=True, eq=False)
 class Plain:
-    """With an origin, the variables are inverse (y - origin) + shift. Otherwise they are y, with its arcs if `lifted`."""
+    """With an origin, the variables are inverse (y - origin) + shift. Else they are y, with arcs if `lifted`."""
 
     polynomials: tuple[Series, ...]
     walls: int

@@ -78,7 +78,7 @@ class Result(Record):
         return np.clip((low + high) / 2 + (high - low) / 2 * self.atlas.inputs(self.unit_coordinates(x, t)), low, high)
 
     def arrives_within(self, x: ArrayLike) -> Floats:
-        """A proved bound on the time, or the steps, to the target. NaN outside the inner set, and if the goal is to stay."""
+        """A proved bound on the time, or the steps, to the target. NaN outside the inner set, or with no target."""
         return arrival.time_bounds(self.atlas, [beta for _, _, beta in self.links], self.unit_coordinates(x))
 
     def query(self, x: ArrayLike) -> list[Answer]:

@@ -50,7 +50,7 @@ FREE = Restraint(0, 0, 0)
 
 @dataclass(eq=False)
 class Chooser:
-    """Gives each function the lowest degree that is accurate, within the chart's. `pieces` lets it split an interval."""
+    """Gives each function the lowest degree that is accurate, within the chart's. It may cut an interval in `pieces`."""
 
     problem_variables: int  # those of the box, which come first in an argument
     highest: int
@@ -131,7 +131,7 @@ def _values(atom: Atom, low: float, high: float, grid: Floats = GRID) -> Floats:
     return evaluated(atom, (low + high) / 2 + (high - low) / 2 * grid)
 
 
-def _fit(basis: Floats, values: Floats, weights: Floats, penalty: Floats) -> Floats:
+def _fit(basis: np.ndarray, values: Floats, weights: Floats, penalty: Floats) -> Floats:
     roots = np.sqrt(weights / weights.sum())
     right = np.r_[(values - values.mean()) * roots, np.zeros(len(penalty))]
     found = np.linalg.lstsq(np.r_[basis * roots[:, None], penalty], right, rcond=None)[0]

@@ -114,6 +114,5 @@ def evaluated(atom: Atom, t: Floats) -> Floats:
 
 def _refuse(problem: Problem, place: Node, fault: str, point: list[float], advice: str) -> NoReturn:
     pairs = zip((*problem.states, *problem.uncertain), point, strict=False)
-    place.fail(
-        f"{fault} {', '.join(f'{each.name} = {value:.4g}' for each, value in pairs if each in problem.own_states or each in problem.uncertain)}. {advice}"
-    )
+    shown = [f"{each.name} = {value:.4g}" for each, value in pairs if each in (*problem.own_states, *problem.uncertain)]
+    place.fail(f"{fault} {', '.join(shown)}. {advice}")

@@ -107,7 +107,10 @@ class SampleFit:
         return v, discount
 
     def _rows(self, y: Floats, options: Options) -> tuple[Floats, Floats, Floats, Floats]:
-        """The rows for v and for the discount, the least discount, and -inf for an option that leaves; per unit of path."""
+        """The rows for v and for the discount, the least discount, and -inf for an option that leaves.
+
+        All are per unit of path.
+        """
         system, basis, z = self.system, self.bases[0], self.system.variables_at(y)
         pace, void = np.maximum(_speeds(options), self.slowest), np.zeros((len(options), len(y)))
         divisor = self.denominator(z) * pace
@@ -130,7 +133,7 @@ class SampleFit:
         )
 
     def _add_violated(self, v: Series, discount: Series) -> None:
-        """Polynomials misbehave between samples, so take on the states where this pair is worst, and worse ones near them."""
+        """Polynomials misbehave between samples, so add the states where this pair is worst, and worse ones nearby."""
         probe, (y, options) = self.probe, self.probe.spare
         misses = self._misses(v, discount, y, options)
         for distance in (*HUNT, 0):

@@ -152,7 +152,7 @@ class Scout:
                 each.meet(self.bench, Cells(self.bench.system, inner, True), self.open)
 
     def won(self, law: int, chart: Chart) -> Booleans:
-        """The open starts that this law takes to the inner set, or keeps in X for good, within the chart and every nature."""
+        """The open starts that this law takes to the inner set, or keeps in X, within the chart and in every nature."""
         found = self.open.copy()
         for k, paths in enumerate(self.paths[law]):
             if (law, k, chart) not in self._exits:

@@ -73,7 +73,7 @@ def trim(plant: Plant) -> tuple[Floats, Floats] | None:
 
 
 def linearised(plant: Plant, state: Floats, inputs: Floats) -> tuple[Floats, Floats]:
-    """The velocity's derivatives by the state and by the inputs. A wide step averages over dry friction and the like."""
+    """The velocity's derivatives by the state and by the inputs. A wide step averages over dry friction."""
     step = 1e-5 if not any(atom.function == "sign" for atom in plant.problem.atoms) else plant.target_radii.min()
     a = jacobian(lambda y: _timeless(plant, y, np.tile(inputs, (len(y), 1))), state, step)
     return a, jacobian(lambda u: _timeless(plant, np.tile(state, (len(u), 1)), u), inputs)

@@ -70,10 +70,10 @@ class Probe:
 
 
 class Prober:
-    """For a link, the states that its law takes to the target or to a known cell. For a fence, those that `guide` loses."""
+    """For a link, the states that its law takes to the target or a known cell; for a fence, those `guide` loses."""
 
     def __init__(self, bench: Workbench, claim: Descent, guide: Law, wanted: Floats, lasting: bool, seed: int) -> None:
-        """If `lasting`, staying in X for ever counts as reaching the target for a link, and as being lost for a fence."""
+        """If `lasting`, staying in X for ever counts as arriving for a link, and as being lost for a fence."""
         self.lasting = lasting
         self.bench, self.plant, self.claim, self.wanted = bench, bench.plant, claim, wanted
         self.guide = guide

@@ -157,7 +157,7 @@ class Fences(Proposer):
     def _aimed(
         self, chart: Chart, guide: Law, wanted: Booleans, edge: int | None, leaving: float
     ) -> Iterator[Proposal[Attempt]]:
-        """At the states that leave by one edge, at those that stay (-1), or at all. `leaving` is the share that leaves."""
+        """At the states that leave by one edge, at those that stay (-1), or at all. The share `leaving` leaves X."""
         problem, bounded = self.bench.system.problem, self.bench.plant.bounded
         fixed = 1 << bounded[edge % len(bounded)] if edge is not None and 0 <= edge < 2 * len(bounded) else 0
         mirrored = any(flip & fixed for flip in symmetries.of_system(self.bench.system.in_chart(chart)))

@@ -26,7 +26,7 @@ STEP_OVERHEAD = 400  # a step costs as much as this many trajectories
 
 @dataclass(eq=False)
 class Outcomes:
-    """For each start, in the normal form's time and unit coordinates. One that is neither reached nor left stayed in X."""
+    """For each start, in the normal form's time and unit coordinates. If neither reached nor left, it stayed."""
 
     reached: Booleans
     left: Booleans

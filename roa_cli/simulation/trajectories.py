@@ -50,7 +50,7 @@ class ClosedLoop:
         self.rate = float(result.system.frame.rate)
 
     def follow(self, x: Floats, horizon: float | None = None) -> list[Trajectory]:
-        """From each row, under the worst uncertain values that are tried. An inner state gets as long as its proof allows."""
+        """From each row, under the worst uncertain values that are tried. An inner state gets its proved time."""
         result, plant = self.result, self.plant
         y, promised = result.unit_coordinates(x), result.arrives_within(x) * self.rate
         claims = np.where(result.in_inner(x), "inner", np.where(result.in_outer(x), "outer", "excluded"))

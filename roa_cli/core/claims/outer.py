@@ -15,7 +15,8 @@ from roa_cli.core.system.normal_form import System
 class OuterBound(Claim):
     """No input steers a state with v < 0 to the target, if the uncertain values are those of the chart.
 
-    Under every input dv/dt <= beta v, so v stays negative until the state leaves X or enters a trap. On the target v >= 1.
+    Under every input dv/dt <= beta v, so v stays negative until the state leaves X or enters a trap. But on the
+    target v >= 1.
     """
 
     stage = side = "outer"

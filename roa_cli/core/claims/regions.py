@@ -8,12 +8,13 @@ from flint import fmpq
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.motion import Motion, extended, successor
 from roa_cli.core.polynomials.bounds import contradictory, size, supremum
-from roa_cli.core.polynomials.exact import Exact, normalised, rational, remainder
+from roa_cli.core.polynomials.exact import Exact, degree, normalised, rational, remainder
 from roa_cli.core.proof.program import Affine, Program, Region, Repair
 from roa_cli.core.system.normal_form import System
 
 DEPTH = fmpq(1, 256)  # the controller turns to an earlier link where that link's level is this far below 0
 ROUNDING = fmpq(1, 10**8)  # above any margin that evaluation in floating point adds, for each unit of size
+TYPICAL = 3  # a linear function is about this many times smaller on most of a sphere than at its largest
 Cuts = tuple[Exact, ...]
 
 
@@ -94,7 +95,10 @@ def _least_rises(system: System, motion: Motion, g: Exact) -> Iterator[tuple[Cut
     least, choices = rise(motion.field), list[list[tuple[Cuts, Exact]]]()
     for term in motion.terms:
         options = [(guards, rise(field)) for _, guards, field in term.options]
-        if term.slight or len(choices) == 2:  # more would make too many pieces
+        if term.slight and degree(effect := options[0][1]) == 1:
+            typical = size(effect) / TYPICAL
+            least -= (effect**2 / typical + typical) / 2  # at least |effect|, and close to it on most of a sphere
+        elif term.slight or len(choices) == 2:  # more would make too many pieces
             least -= max(size(effect) for _, effect in options)
         elif any(effect for _, effect in options):
             choices.append(options)

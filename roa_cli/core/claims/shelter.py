@@ -15,7 +15,7 @@ class Shelter(Claim):
     """The closed loop never leaves the inner set, because the whole closed target lies within one inner cell.
 
     Outside the target the cells hand a state on to each other, and within it nothing depends on the law. A chart on an
-    ellipsoid sees only a part of X, but a convex target that has its centre there and keeps off its wall lies within it.
+    ellipsoid sees only a part of X, but a convex target with its centre there and clear of its wall lies within it.
     """
 
     stage = "invariance"

@@ -9,7 +9,8 @@ from flint import fmpq
 
 from roa_cli.core.polynomials.chebyshev import Series
 
-# Stores a polynomial under a name, or finds it stored, and says where. It is told the objects that hold it, outermost first.
+# Stores a polynomial under a name, or finds it stored, and says where.
+# It is told the objects that hold it, outermost first.
 Store = Callable[[str, Series, tuple[object, ...]], str]
 
 

@@ -48,7 +48,7 @@ class Band:
 
     def __mul__(self, other: "Band") -> "Band":
         error = self.error * size(other.polynomial) if self.error else fmpq(0)
-        error += other.error * size(self.polynomial) if other.error else 0
+        error += other.error * size(self.polynomial) if other.error else fmpq(0)
         return Band(self.polynomial * other.polynomial, error + self.error * other.error)
 
     def affine(self, factor: fmpq | int, shift: fmpq | int = 0) -> "Band":
@@ -160,7 +160,7 @@ class Encloser:
         return known + size(side.polynomial - known) + side.error
 
     def _signs(self, atom: Atom, argument: Band, affine: bool) -> Iterator[tuple[list[Band], Band]]:
-        """The value at 0 needs a piece, unless the velocity there is a mixture of those on the two sides of a surface."""
+        """The value at 0 needs a piece, unless the velocity there is a mixture of those on either side."""
         sides = {sign: argument.affine(sign) for sign in (1, -1)}
         possible = [sign for sign, side in sides.items() if supremum(side.polynomial) + side.error > 0]
         yield from (([sides[sign]], Band(self.ring.constant(sign))) for sign in possible)

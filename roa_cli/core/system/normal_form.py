@@ -149,7 +149,7 @@ class System:
         return substituted(polynomial, self.chart.ellipsoid.unit_coordinates) if self.chart.ellipsoid else polynomial
 
     def translated(self, polynomial: Exact, chart: Chart) -> Exact:
-        """Of a polynomial in another chart's variables. Arcs cannot be translated, nor a circle that is cut elsewhere."""
+        """Of a polynomial in another chart's variables. Not of arcs, nor of a circle that is cut elsewhere."""
         theirs, ours = chart.ellipsoid, self.chart.ellipsoid
         angles = [i for i, state in enumerate(self.problem.states) if state.angle]
         if (chart.plain != self.chart.plain and self.problem.frequencies) or (
@@ -255,7 +255,7 @@ class System:
         return shapes.merge_slabs([self._placed(encloser.projected(b.polynomial + side * b.error)) for b in bands])
 
 
-def in_frame(problem: Problem, frame: Frame, chart: Chart = Chart()) -> System:
+def in_frame(problem: Problem, frame: Frame, chart: Chart | None = None) -> System:
     """Proves that the frame encloses X and that the denominators keep their signs."""
     fixed = unscaled_frame(problem)
     if (
@@ -266,7 +266,7 @@ def in_frame(problem: Problem, frame: Frame, chart: Chart = Chart()) -> System:
         or enclosure.unenclosed_point(problem, frame)
     ):
         raise RoaError("the scaling does not enclose the problem's state set")
-    system = System(problem, frame, replace(chart, plain=False, values=()))
+    system = System(problem, frame, replace(chart or Chart(), plain=False, values=()))
     assert system.walls is not None and system.floor > 0  # each raises if it cannot be proved
     return system
 
