@@ -14,7 +14,7 @@ from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import degree, rational, rounded, variables_of
 from roa_cli.core.problem.model import Atom
 from roa_cli.core.system.approximation import Approximation
-from roa_cli.core.system.bands import SPARE_DEGREE, Band
+from roa_cli.core.system.bands import SPARE_DEGREE, Band, Piece
 from roa_cli.errors import RoaError
 from roa_cli.scaling.floors import evaluated
 
@@ -60,13 +60,13 @@ class Chooser:
     chosen: dict[str, tuple[Approximation, ...]] = field(default_factory=dict)
 
     def __call__(
-        self, key: str, atom: Atom, argument: Band, stays_within: Callable[[fmpq, fmpq], bool]
+        self, key: str, atom: Atom, argument: Band, piece: Piece, stays_within: Callable[[fmpq, fmpq], bool]
     ) -> Sequence[Approximation]:
         used = variables_of(argument.polynomial)
-        low, high = self._interval(atom, argument, stays_within, key.startswith(DYNAMICS))
+        low, high = self._interval(atom, argument, piece, stays_within, key.startswith(DYNAMICS))
         if min(used, default=self.problem_variables) >= self.problem_variables:  # it becomes an uncertain value itself
             found = [_approximation(atom, low, high, 0, 1.0005)]
-        elif self.pieces > 1 and key.startswith(DYNAMICS):
+        elif self.pieces > 1 and key.startswith(DYNAMICS) and not argument.error:  # the innermost function is cut
             found = self._split(atom, low, high, max(1, (self.highest - 1) // degree(argument.polynomial)))
         else:
             most = self.highest + (SPARE_DEGREE if len(used) <= 2 else 0) if key.startswith(DYNAMICS) else 12
@@ -75,14 +75,16 @@ class Chooser:
         return found
 
     def _interval(
-        self, atom: Atom, argument: Band, stays_within: Callable[[fmpq, fmpq], bool], in_x: bool
+        self, atom: Atom, argument: Band, piece: Piece, stays_within: Callable[[fmpq, fmpq], bool], in_x: bool
     ) -> tuple[fmpq, fmpq]:
         """The sampled range, widened until it is proved, and never wider than the plain bound."""
         polynomial = argument.polynomial
         bounds = -supremum(-polynomial) - argument.error, supremum(polynomial) + argument.error
         points = np.sin(np.pi / 2 * np.random.default_rng(0).uniform(-1, 1, (8192, polynomial.context().nvars())))
-        inside = self.inside(points[:, : self.problem_variables])
-        values = Series.of(polynomial)(points[inside] if in_x and inside.any() else points)
+        inside = self.inside(points[:, : self.problem_variables]) | (not in_x)
+        for guard in piece.guards:
+            inside &= Series.of(guard)(points) >= 0
+        values = Series.of(polynomial)(points[inside] if inside.any() else points)
         width = float(np.ptp(values)) + float(argument.error) + 1e-12 * (1 + np.abs(values).max())
         unit = rounded(width / 2000, 1)
         for margin in (0.0, 0.003, 0.02, 0.1, 0.5, 1e6):

@@ -34,10 +34,14 @@ def fitted(system: System, chart: Chart) -> Chart:
         return chart
     tolerance, best, fault = TOLERANCES.get(len(problem.states), TOLERANCE), (np.inf, chart), ""
     for highest, pieces in _options(len(problem.states)):
+        if pieces > 1 and _worst_function(best[1]) < tolerance / 2:  # the products are at fault, and pieces do not help
+            break
         try:
             candidate, modes = _built(system, replace(chart, degree=highest), pieces, tolerance)
         except InputError:
-            raise
+            if pieces == 1:
+                raise
+            continue
         except RoaError as error:
             fault = str(error)
             continue
@@ -66,6 +70,7 @@ def with_values(system: System, chart: Chart, scaled: Floats) -> Chart:
     return fitted(system, Chart(chart.plain, values=values)) if values else chart
 
 
+@lru_cache(maxsize=64)
 def roughness(system: System) -> float:
     """The largest remainder, as a share of the root mean square of that variable's speed under extreme inputs."""
     plant, shape = plant_of(system), system.chart.ellipsoid
@@ -86,6 +91,12 @@ def roughness(system: System) -> float:
         errors = [np.abs(Stack(field)(z) @ back).max(axis=0) for field in mode.remainders]
         worst = max([worst, *((error / speeds).max() for error in errors), *(float(law.error) for law in mode.given)])
     return worst
+
+
+def _worst_function(chart: Chart) -> float:
+    """The largest remainder of a function, as a share of its swing. Infinite if there is none."""
+    parts = (each for _, own in chart.approximations for each in own if any(each.coefficients[1:]))
+    return max((float(each.remainder / sum(map(abs, each.coefficients[1:]))) for each in parts), default=np.inf)
 
 
 def _options(states: int) -> Iterator[tuple[int, int]]:

@@ -18,7 +18,7 @@ from roa_cli.search.workers import Outcome, Workers
 from roa_cli.simulation import ensemble
 
 TIGHT = 0.996  # an inner/outer ratio at which the search stops
-SMALL_SHARE, SMALL_WIDTH = 1e-3, 0.2  # of X, and of each range: a first inner set is worth having from this size
+SMALL_WIDTH = 0.05  # of each range: a first inner set is worth having from this size
 NEGLIGIBLE = 5e-5  # of the set: a claim that adds less is not kept
 
 
@@ -81,7 +81,7 @@ class Board:
 
     def worth(self, side: str) -> float:
         """The aim is the logarithm of inner/outer."""
-        small = min(SMALL_SHARE, SMALL_WIDTH**self.bench.plant.states) * (1e-6 if self.sides.inner else 1)
+        small = SMALL_WIDTH**self.bench.plant.states * (1e-6 if self.sides.inner else 1)
         return 1 / max(self.gap.shares[side], small)
 
     def needed(self) -> list[Relaxation]:

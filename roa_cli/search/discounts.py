@@ -18,7 +18,7 @@ from roa_cli.search.probe import Probe
 from roa_cli.search.workbench import Workbench
 from roa_cli.sos.symmetry import Group
 
-AMBITIONS = (1.0, 0.3)  # the shares of the simulated region, soonest settled first, that a fit aims at
+AMBITIONS = (1.0, 0.3, 0.07)  # the shares of the simulated region, soonest settled first, that a fit aims at
 ENOUGH = 0.15  # of its ambition: a fit that reaches less has collapsed
 BACK_OFF = (1.0, 0.3, 0.1, 0.02)
 LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way

@@ -27,6 +27,8 @@ ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at 
 ADDED = 200
 HUNT = (0.15, 0.05, 0.015)  # the distances at which worse states are sought near the worst
 DOUBTFUL = 0.1  # of a set in which some samples fail: what an SDP proves of it, on average
+# A discount may be negative only where v is below this. Raising v then makes room wherever its sign is in doubt.
+DEEP = 0.4
 CORE = 0.2
 STEPS = 25
 CONVERGED = 1e-3
@@ -45,7 +47,8 @@ class _Penalties:
     region: Booleans
     level: Floats  # on v <= -1 in the region and v >= MARGIN where it is barred
     lie: Floats  # on Lv <= discount v, less a margin
-    floor: float  # on discount >= beta
+    floor: float  # on discount >= least
+    least: Floats
     anchor: Floats  # the row that gives v's mean on the core; without it the easiest way out is v = 0
     hold: float
     ridge: Floats
@@ -91,9 +94,10 @@ class SampleFit:
             bar = max(within, LEAST_BAR)
             level = np.r_[np.where(region, pull, -bar * probe.barred), -bar * ~self.added]
             lie = np.r_[np.where(region, within, elsewhere) * probe.free, elsewhere * self.added]
-            weights = _Penalties(
-                np.pad(region, (0, len(self.added))), level, lie, within, anchor, ANCHOR * within * mass**0.5, ridge
-            )
+            wanted, hold = np.pad(region, (0, len(self.added))), ANCHOR * within * mass**0.5
+            deep = self._images(unknowns)[0] < -DEEP if elsewhere else wanted
+            least = np.where(deep, self.least, np.maximum(self.least, np.where(np.isinf(self.least), -np.inf, self.fall)))
+            weights = _Penalties(wanted, level, lie, within, least, anchor, hold, ridge)
             unknowns = self._descend(unknowns, weights)
         images = self._images(unknowns)[:, : len(region)]
         v, depth = images[0], float(np.clip(-anchor @ unknowns[: self.split], 0, 1))  # a flat v fails by little
@@ -181,7 +185,7 @@ class SampleFit:
         v, discount = images[0], images[-1]
         level = weights.level * (v + np.where(weights.region, 1, -MARGIN))
         lie = weights.lie * np.maximum(self._slopes(images)[0] - discount * v + self.fall, 0)
-        return np.maximum([level, lie, weights.floor * (self.least - discount)], 0)
+        return np.maximum([level, lie, weights.floor * (weights.least - discount)], 0)
 
     def _merit(self, images: Floats, unknowns: Floats, weights: _Penalties) -> float:
         drift = weights.hold * (weights.anchor @ unknowns[: self.split] + 1)

@@ -24,6 +24,7 @@ ALIKE = 0.03  # the mean difference of two laws, in half-ranges of the inputs
 MOST_CONSTANTS = 9
 FEW_VARIABLES = 3  # up to which a cubic law costs a link little more than a linear one
 IMPROVING_SECONDS = 3.0
+WEAK = 0.2  # a score
 NOTABLY = 1.03  # a score that is less far ahead is within the sampling's noise
 
 
@@ -100,6 +101,8 @@ def candidates(bench: Workbench, system: System) -> list[Candidate]:
         better = improvement.improve(bench, system, found[0].law(system) or Law(), degree, y, IMPROVING_SECONDS)
         if improvement.score(bench, system, better, y) > NOTABLY * max(scores):
             found = [found[0], as_written(f"{found[0].method}, improved", better, system), *found[1:-1]]
+    if max(scores, default=1) < WEAK and system.domain.arcs:  # it may have to swing
+        found += [as_written("damping", law, system) for law in linear.dampers(system)]
     count, trim = bench.plant.inputs, linear.trim(bench.plant)
     rest = np.zeros(count) if trim is None else np.round(trim[1], 3)
     if 3**count <= MOST_CONSTANTS:

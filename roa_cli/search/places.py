@@ -19,6 +19,7 @@ from roa_cli.sos import symmetry
 
 MANY_STATES = 4  # from here, two variables for an angle cost more than a remainder does
 ROUGHEST = 0.03
+USELESS = 1.0  # remainders as large as the speeds
 MOST_VARIABLES = 9  # beyond which lifting is out of reach, whatever the remainder
 SMALL_REGION, TINY_REGION = 0.12, 0.05  # of X
 STARTS = 1000
@@ -49,7 +50,7 @@ def whole_chart(system: System) -> Chart:
 
 
 def choose(bench: Workbench, whole: Chart, home: Candidate) -> Places:
-    """Ellipsoids too, if there are many states or the home law's region is small."""
+    """Ellipsoids too, if there are many states, large remainders, or the home law's region is small."""
     system, plant = bench.system.in_chart(whole), bench.plant
     law, y = home.law(system), sampling.state_sample(plant, 2**14).points[:STARTS]
     assert law is not None
@@ -59,7 +60,8 @@ def choose(bench: Workbench, whole: Chart, home: Candidate) -> Places:
     apart = (
         system.domain.arcs and plant.states < 2 * MANY_STATES
     )  # links in the two kinds of chart cannot rest on each other
-    if share >= SMALL_REGION and (plant.states < MANY_STATES or apart):
+    exact = charts.roughness(system) < ROUGHEST / 3 or system.domain.arcs
+    if share >= SMALL_REGION and exact and (plant.states < MANY_STATES or apart):
         return Places(whole, (whole,))
     local = ellipsoids(bench, system, law)
     return Places(whole, (whole,) * bool(share > TINY_REGION or plant.states < MANY_STATES or not local) + tuple(local))
@@ -86,7 +88,7 @@ def ellipsoids(bench: Workbench, home: System, law: Law) -> list[Chart]:
         shape = Ellipsoid(tuple(rounded(y, 6) for y in origin), tuple(tuple(a * size for a in row) for row in rows))
         if shape.magnification <= MAX_MAGNIFICATION and all(shape.radii[i] < 1 for i in plant.angles):
             found += filter(None, [charts.local(system, Chart(True, shape))])
-    return found
+    return [chart for chart in found if charts.roughness(system.in_chart(chart)) < USELESS]
 
 
 def _fitted_axes(bench: Workbench, policy: ensemble.Policy, origin: Floats) -> Floats | None:

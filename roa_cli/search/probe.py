@@ -16,6 +16,7 @@ from roa_cli.core.polynomials.chebyshev import Series, Stack
 from roa_cli.core.proof.program import Measure
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
+from roa_cli.search import saddles
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import ensemble, sampling
 from roa_cli.simulation.plant import corners
@@ -27,6 +28,7 @@ SPARE = 8  # times as many, on which the fit is checked
 BAND = 1.2  # the objective covers this multiple of the set that the fit found
 ELSEWHERE = 0.03  # and gives the rest of X this weight, which keeps v moderate there
 NEARBY = 0.05  # the weight, beside the wanted states', of those on their way and those near the target
+SEEDS = 64  # from which equilibria are sought
 MOST_RESTS = 6  # each is one more multiplier in every inequality
 Options = list[Floats]  # the velocities that a point may have
 
@@ -124,11 +126,13 @@ class Prober:
             np.flatnonzero((weights[owners] > 0) & self._inside(path) & ~plant.in_target(path))
         )[: count // 3]
         barred_too = self._barred(count // 8)
-        rest = np.r_[even[count // 4 * self.inward :], near[len(local) :], barred_too]
+        stuck = self._stuck(even[:SEEDS], settled)[: count // 4]
+        rest = np.r_[even[count // 4 * self.inward :], near[len(local) :], barred_too, stuck]
         y, more = np.r_[starts, path[on_way], rest], len(on_way) + len(rest)
         region = np.r_[good, np.ones(len(on_way), bool), np.zeros(len(rest), bool)]
         barred = np.pad(bad & self.inward, (0, more)) | Cells(self.bench.system, opposed, not self.inward).contain(y)
         barred |= plant.in_target(y) & (not self.inward)
+        barred[len(y) - len(stuck) :] = True
         weights = np.r_[
             weights, np.full(len(on_way), NEARBY * weights.sum() / max(len(on_way), 1)), np.zeros(len(rest))
         ]
@@ -148,6 +152,18 @@ class Prober:
             partial(self._around, settled),
             *(float(np.quantile(each[wins], 0.95)) + 1e-3 for each in (times, lengths)),
         )
+
+    def _stuck(self, seeds: Floats, settled: ensemble.Test) -> Floats:
+        """States from which a link's law comes to rest short of its goal."""
+        plant, problem = self.plant, self.plant.problem
+        if not self.inward or self.lasting or problem.discrete or problem.horizon is not None:
+            return seeds[:0]
+
+        def field(y: Floats) -> Floats:
+            return plant.velocity(y, self.policy(y, np.arange(len(y))))
+
+        y = saddles.stable_manifolds(plant, field, seeds, lambda y: self._inside(y) & ~self._exempt(y, settled))
+        return self.random.permutation(y)
 
     def _around(self, settled: ensemble.Test, y: Floats, distance: float) -> tuple[Floats, Options]:
         """A step that would leave the domain ends on its edge."""

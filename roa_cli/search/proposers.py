@@ -35,7 +35,9 @@ MOST_GROWTH = 100  # the factor by which one more link is expected to enlarge th
 # From here, samples miss where a remainder spoils a link. So a chart with remainders waits for a smaller one's link,
 # outside which the speeds are higher.
 NESTED_STATES = 8
-FALLBACK = 0.05  # of a fitted discount's promise: that of the other ways to a first link
+# Remainders of this share of the speeds halve a link's promise. The first link must cope with the target's slow edge.
+ROUGH, ROUGH_AT_FIRST = 0.25, 0.05
+FALLBACK = 0.2  # of a fitted discount's promise: that of the other ways to a first link
 RISING_SHARE = 0.3  # of a positive discount's promise, for states that leave X: that of one that may be negative
 
 
@@ -127,6 +129,7 @@ class Links(Proposer):
             if potential > reach and chart.approximations and self.bench.plant.states >= NESTED_STATES:
                 continue
             potential = min(potential, reach) if known else potential
+            doubt = 1 + (charts.roughness(system) / (ROUGH if known else ROUGH_AT_FIRST)) ** 2
             topic = "link", _unsigned(law) if symmetries.of_system(system) else k
             sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law))
             for (claim, seconds), (method, share) in product(sized, methods.items()):
@@ -135,7 +138,7 @@ class Links(Proposer):
                     ("link", chart, claim.order, method, bool(law.degree)),
                 )
                 required = bool(self.given_orders) and not k and share == 1 and chart == places[0]
-                yield Proposal("inner", family, topic, share * potential, seconds, task, required)
+                yield Proposal("inner", family, topic, share * potential / doubt, seconds, task, (chart, ("link", method)), required)
 
 
 def _unsigned(law: Law) -> bytes:
@@ -174,4 +177,4 @@ class Fences(Proposer):
                     partial(self.attempt, claim, guide, wanted, known, method, fixed),
                     ("fence", claim.order, beta, method, edge is None),
                 )
-                yield Proposal("outer", family, topic, share * self.scout.weights[wanted].sum(), seconds, task)
+                yield Proposal("outer", family, topic, share * self.scout.weights[wanted].sum(), seconds, task, (("fence", method),))

@@ -8,7 +8,7 @@ course of a search does not depend on how many workers there are, or on how fast
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from math import log1p
+from math import log1p, prod
 from typing import Generic, Protocol, TypeVar
 
 Task = TypeVar("Task")
@@ -19,7 +19,7 @@ MEMORY = 0.6  # the weight of a family's earlier yields beside its last
 REPEAT = 0.5  # of its last yield: what the same arm is expected to realise of what it left
 LEAST_YIELD = 0.002
 CROWDING = 0.5  # a proposal's gain is counted at this share for each task of its side that is under way
-DOUBT = 0.6  # what is left of a topic's promise after each new family that realises next to nothing of it
+DOUBT = 0.5  # what is left of the promise of a topic or a means after each new arm that realises next to nothing
 PERSISTENCE = 0.3  # of the yield for a second that a task was chosen for: it goes on while it sees this much ahead
 EVEN_START = 5.0  # seconds that each side is credited with, before the one that has had less is preferred
 LARGE = 0.15  # of the budget: one side has no two tasks of this size under way, since they would gain the same
@@ -36,6 +36,7 @@ class Proposal(Generic[Task]):
     potential: float
     seconds: float
     task: Callable[[float], Task]  # from the share of the potential that a second of it must still promise
+    means: tuple[Hashable, ...] = ()  # what else it shares with other tasks, such that they may all fail for it
     required: bool = False  # then it is tried once, whatever the budget
 
     @property
@@ -69,7 +70,7 @@ class Scheduler(Generic[Task, Outcome]):
         self._yields: dict[Hashable, float] = {}  # by family
         self._costs: dict[Hashable, float] = {}  # by family: the work that was done for each second that was expected
         self._left: dict[Hashable, tuple[float, float]] = {}  # by arm: the potential that it left, and its yield there
-        self._trust: dict[Hashable, float] = {}  # by topic
+        self._trust: dict[Hashable, float] = {}  # by topic, and by means
         self._spent: dict[str, float] = defaultdict(lambda: EVEN_START)  # by side
 
     def spend(self, budget: float, width: int) -> None:
@@ -101,7 +102,7 @@ class Scheduler(Generic[Task, Outcome]):
                 each.topic == other.topic or min(seconds, self._seconds(other)) > LARGE * budget for other in rivals
             ):
                 continue
-            rate = log1p(self._gain(each) * self.board.worth(each.side)) * CROWDING ** len(rivals) / seconds
+            rate = self._value(each) * CROWDING ** len(rivals) / seconds
             if rate > LEAST_RATE and rate / self._spent[each.side] > best_rate:
                 best, best_rate = each, rate / self._spent[each.side]
         return best
@@ -109,10 +110,17 @@ class Scheduler(Generic[Task, Outcome]):
     def _seconds(self, proposal: Proposal[Task]) -> float:
         return proposal.seconds * self._costs.get(proposal.family, 1.0)
 
+    def _value(self, proposal: Proposal[Task]) -> float:
+        """A low yield is taken for a low chance of a usual one."""
+        gain = self._gain(proposal)
+        usual = max(gain, FIRST_YIELD * proposal.potential) + 1e-300
+        return gain / usual * log1p(usual * self.board.worth(proposal.side))
+
     def _gain(self, proposal: Proposal[Task]) -> float:
         left, again = self._left.get(proposal.arm, (0.0, 0.0))
         fresh = max(proposal.potential - 1.2 * left, 0.0)  # potentials are noisy
-        hope = self._yields.get(proposal.family, FIRST_YIELD) * self._trust.get(proposal.topic, 1.0)
+        trust = prod(self._trust.get(key, 1.0) for key in (proposal.topic, *proposal.means)) ** 0.5
+        hope = self._yields.get(proposal.family, FIRST_YIELD) * trust
         return min(proposal.potential, left) * again + fresh * hope
 
     def _learn(self, proposal: Proposal[Task], gain: float, work: float) -> None:
@@ -120,9 +128,10 @@ class Scheduler(Generic[Task, Outcome]):
         share, family = min(gain / max(proposal.potential, 1e-300), 1.0), proposal.family
         self._yields[family] = MEMORY * self._yields.get(family, FIRST_YIELD / 2) + (1 - MEMORY) * share
         self._costs[family] = MEMORY * self._costs.get(family, 1.0) + (1 - MEMORY) * work / proposal.seconds
-        if share > LEAST_YIELD:
-            self._trust[proposal.topic] = 1.0
-        elif proposal.arm not in self._left:
-            self._trust[proposal.topic] = DOUBT * self._trust.get(proposal.topic, 1.0)
+        for key in (proposal.topic, *proposal.means):
+            if share > LEAST_YIELD:
+                self._trust[key] = 1.0
+            elif proposal.arm not in self._left:
+                self._trust[key] = DOUBT * self._trust.get(key, 1.0)
         before = self._left.get(proposal.arm, (0.0, 1.0))[1]
         self._left[proposal.arm] = proposal.potential * (1 - share), max(REPEAT * share, min(LEAST_YIELD, before / 4))

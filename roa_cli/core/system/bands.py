@@ -6,7 +6,7 @@ each atom, which serves if that atom depends on uncertain values alone.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from flint import ctx, fmpq
@@ -25,6 +25,7 @@ from roa_cli.core.polynomials.exact import (
     terms,
     variables_of,
 )
+from roa_cli.core.polynomials.ridges import Ridge, as_ridge
 from roa_cli.core.problem.model import Atom
 from roa_cli.core.system import approximation
 from roa_cli.core.system.approximation import Approximation
@@ -64,8 +65,8 @@ class Piece:
     values: tuple[Band, ...]
 
 
-# Gives the approximations for a key, an atom, its argument, and a test that the argument stays between two numbers.
-Approximate = Callable[[str, Atom, Band, Callable[[fmpq, fmpq], bool]], Sequence[Approximation]]
+# Gives the approximations for a key, an atom, its argument on a piece, and a test that it stays between two numbers.
+Approximate = Callable[[str, Atom, Band, Piece, Callable[[fmpq, fmpq], bool]], Sequence[Approximation]]
 
 
 class Encloser:
@@ -117,13 +118,19 @@ class Encloser:
         for powers, part in groups.items():
             factors = [piece.values[k] for k, power in zip(rough, powers, strict=True) for _ in range(power)]
             start = Band(substituted(polynomial.context().from_dict(part), exact))
-            total += reduce(lambda a, b: self.trimmed(a * b, SPARE_DEGREE), factors, start)
+            total += reduce(lambda a, b: self.trimmed(a * b, piece, SPARE_DEGREE), factors, start)
         return Band(remainder(total.polynomial, self.circles), total.error)
 
-    def trimmed(self, band: Band, spare: int = 0) -> Band:
-        """With terms past the chart's degree, and needless digits, moved into the error."""
+    def trimmed(self, band: Band, piece: Piece, spare: int = 0) -> Band:
+        """With terms past the chart's degree, and needless digits, moved into the error on this piece."""
         if not self.highest or (not band.error and degree(band.polynomial) <= self.highest + spare):
             return band
+        if ridge := self._ridge(band.polynomial, piece):
+            short = self._shortened(Band(ridge.profile, band.error), spare)
+            return Band(substituted(short.polynomial, [ridge.argument]), short.error)
+        return self._shortened(band, spare)
+
+    def _shortened(self, band: Band, spare: int) -> Band:
         coefficients, error, kept = to_chebyshev(band.polynomial), band.error, {}
         largest = max(map(abs, coefficients.values()), default=fmpq(1))
         unit = fmpq(2) ** (largest.p.bit_length() - largest.q.bit_length() - KEPT_BITS)
@@ -131,7 +138,15 @@ class Encloser:
             low = sum(exponent[: self.steered]) <= self.highest + spare
             kept[exponent] = (value / unit + fmpq(1, 2)).floor() * unit if low else fmpq(0)
             error += abs(value - kept[exponent])
-        return Band(from_chebyshev(kept, self.ring.nvars()), (error / unit).ceil() * unit)
+        return Band(from_chebyshev(kept, band.polynomial.context().nvars()), (error / unit).ceil() * unit)
+
+    def _ridge(self, polynomial: Exact, piece: Piece) -> Ridge | None:
+        """Only one that differs from the box."""
+        ridge = as_ridge(polynomial, piece.guards) if self._in_states(polynomial) else None
+        return ridge if ridge and ridge.argument not in self.ring.gens() else None
+
+    def _in_states(self, polynomial: Exact) -> bool:
+        return max(variables_of(polynomial), default=0) < self.own
 
     def projected(self, polynomial: Exact) -> Exact:
         """In the box's variables alone, the others being 0."""
@@ -140,7 +155,7 @@ class Encloser:
 
     def _parts(self, key: str, piece: Piece, k: int) -> Iterator[Piece]:
         atom, position = self.problem.atoms[k], self.problem.variables.first_atom + k
-        argument = self.trimmed(self.at(atom.argument, piece), SPARE_DEGREE)
+        argument = self.trimmed(self.at(atom.argument, piece), piece, SPARE_DEGREE)
         cases = list(
             self._signs(atom, argument, position not in self.unmixed)
             if atom.switches
@@ -151,8 +166,10 @@ class Encloser:
                 value = Band(value.polynomial + value.error * self.ring.gen(self.ring.nvars() - 1 - k))
             guards = (*piece.guards, *(self._guard(side) for side in sides if len(cases) > 1))
             if not contradictory(guards):
-                label = f"{piece.label}.{number}" if len(cases) > 1 else piece.label
-                yield Piece(label, guards, (*piece.values[:position], value, *piece.values[position + 1 :]))
+                part = Piece(f"{piece.label}.{number}" if len(cases) > 1 else piece.label, guards, piece.values)
+                if self._ridge(value.polynomial, part):  # in a sum it will no longer be one
+                    value = self.trimmed(value, part)
+                yield replace(part, values=(*piece.values[:position], value, *piece.values[position + 1 :]))
 
     def _guard(self, side: Band) -> Exact:
         """Nonnegative wherever the function can be, whatever the uncertain values are."""
@@ -164,7 +181,7 @@ class Encloser:
         sides = {sign: argument.affine(sign) for sign in (1, -1)}
         possible = [sign for sign, side in sides.items() if supremum(side.polynomial) + side.error > 0]
         yield from (([sides[sign]], Band(self.ring.constant(sign))) for sign in possible)
-        vague = argument.error or max(variables_of(argument.polynomial), default=0) >= self.own
+        vague = argument.error or not self._in_states(argument.polynomial)
         mixture = affine and len(possible) == 2 and not (vague or self.problem.discrete)
         if not possible or (atom.function == "sign" and not mixture):
             yield list(sides.values()), Band(self.ring.constant(0))
@@ -174,16 +191,21 @@ class Encloser:
             yield [], self._constant(atom, constant_term(argument.polynomial))
             return
 
-        def stays_within(low: fmpq, high: fmpq) -> bool:
-            region = [*self.limits, *(g + fmpq(1, 2**KEPT_BITS) for g in piece.guards)]  # the pieces are closed
-            beyond = (argument.polynomial + argument.error - high, low + argument.error - argument.polynomial)
-            box = [UNIT] * self.ring.nvars()
-            related = [g for g in region if variables_of(g) & variables_of(argument.polynomial)]
-            return all(supremum(g) <= 0 or not uncovered_point([g, *related], box) for g in beyond)
+        ridge = self._ridge(argument.polynomial, piece)
 
-        parts = self.approximate(key, atom, argument, stays_within)
+        def stays_within(low: fmpq, high: fmpq) -> bool:
+            def proved(p: Exact, region: Sequence[Exact]) -> bool:
+                related, box = [g for g in region if variables_of(g) & variables_of(p)], [UNIT] * p.context().nvars()
+                beyond = (p + argument.error - high, low + argument.error - p)
+                return all(supremum(g) <= 0 or not uncovered_point([g, *related], box) for g in beyond)
+
+            region = [*self.limits, *(g + fmpq(1, 2**KEPT_BITS) for g in piece.guards)]  # the pieces are closed
+            return proved(ridge.profile, ()) if ridge and argument.error else proved(argument.polynomial, region)
+
+        parts = self.approximate(key, atom, argument, piece, stays_within)
         if (
-            any(a.high != b.low for a, b in zip(parts, parts[1:], strict=False))
+            (len(parts) > 1 and argument.error)
+            or any(a.high != b.low for a, b in zip(parts, parts[1:], strict=False))
             or not stays_within(parts[0].low, parts[-1].high)
             or not all(approximation.remainder_holds(atom.function, atom.exponent, each) for each in parts)
         ):
@@ -191,17 +213,22 @@ class Encloser:
         for each in parts:
             above, below = argument.affine(1, -each.low), argument.affine(-1, each.high)
             sides = [above] * (each is not parts[0]) + [below] * (each is not parts[-1])
-            yield sides, self._series(each, above.affine(2 / (each.high - each.low), -1))
+            yield sides, self._series(each, above.affine(2 / (each.high - each.low), -1), piece)
 
-    def _series(self, series: Approximation, s: Band) -> Band:
-        """T_(a+b) = 2 T_a T_b - T_(a-b). The true s is in [-1, 1], and so is each true T_k."""
-        chebyshev = [Band(self.ring.constant(1)), s]
-        for k in range(2, len(series.coefficients)):
+    def _series(self, series: Approximation, s: Band, piece: Piece) -> Band:
+        """On the piece, the true s and its polynomial are both in [-1, 1]. Between them the series' slope is bounded."""
+        whole = from_chebyshev({(k,): c for k, c in enumerate(series.coefficients)}, 1)
+        error = series.remainder + size(whole.derivative(0)) * s.error
+        if s.error and (ridge := as_ridge(s.polynomial, piece.guards)) and self._in_states(s.polynomial):
+            composed = self._shortened(Band(substituted(whole, [ridge.profile]), error), SPARE_DEGREE)
+            return Band(substituted(composed.polynomial, [ridge.argument]), composed.error)
+        chebyshev = [Band(self.ring.constant(1)), Band(s.polynomial)]
+        for k in range(2, len(series.coefficients)):  # T_(a+b) = 2 T_a T_b - T_(a-b), and each is in [-1, 1]
             a, b = chebyshev[k // 2], chebyshev[k - k // 2]
             product = Band(remainder(a.polynomial * b.polynomial, self.circles), a.error + b.error + a.error * b.error)
-            chebyshev.append(self.trimmed(product.affine(2) + chebyshev[k % 2].affine(-1), SPARE_DEGREE))
+            chebyshev.append(self.trimmed(product.affine(2) + chebyshev[k % 2].affine(-1), piece, SPARE_DEGREE))
         parts = (term.affine(coefficient) for coefficient, term in zip(series.coefficients, chebyshev, strict=False))
-        return sum(parts, Band(self.ring.constant(0), series.remainder))
+        return sum(parts, Band(self.ring.constant(0), error))
 
     def _constant(self, atom: Atom, argument: fmpq) -> Band:
         if atom.function == "power" and atom.exponent == -1 and argument:

@@ -242,7 +242,7 @@ class System:
         laws = [(law - u.middle) / u.half_width for law, u in zip(laws, problem.inputs, strict=False)]
         found = []
         for piece in encloser.pieces(purpose, [*rates, *laws]):
-            bands, given = ([encloser.trimmed(encloser.at(p, piece)) for p in each] for each in (rates, laws))
+            bands, given = ([encloser.trimmed(encloser.at(p, piece), piece) for p in each] for each in (rates, laws))
             found.append(mode_of(encloser, piece, bands, given, self._placed, self._moved))
         return tuple(found)
 
@@ -251,7 +251,7 @@ class System:
         encloser.limits = []  # a set's edge must be placed rightly from both sides
         (piece,) = encloser.pieces(purpose, inequalities)
         bands: list[Band] = [encloser.at(g, piece) for g in inequalities]
-        bands = [encloser.trimmed(band) if band.error else band for band in bands]
+        bands = [encloser.trimmed(band, piece) if band.error else band for band in bands]
         return shapes.merge_slabs([self._placed(encloser.projected(b.polynomial + side * b.error)) for b in bands])
 
 
