@@ -144,7 +144,7 @@ def _problem(text: str, keys: dict[str, Node], declared: int, scope: Scope, aske
         horizon=asked.horizon,
         outer=settings.read_outer(keys["outer"], scope),
         controller=controller,
-        inner=settings.read_inner(keys["inner"], scope),
+        inner=settings.read_inner(keys["inner"], scope, for_ever=not target.inside),
         effort="normal" if keys["effort"].value is None else keys["effort"].choice(settings.EFFORTS),
         places=keys,
     )

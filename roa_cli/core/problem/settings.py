@@ -16,6 +16,7 @@ EFFORTS = ("quick", "normal", "thorough")
 MAX_ORDER = 50
 MAX_LIST = 50
 MAX_LAWS = 1000
+STAYING_ROUNDS = 4
 
 
 def read_outer(node: Node, scope: Scope) -> OuterSettings:
@@ -23,10 +24,12 @@ def read_outer(node: Node, scope: Scope) -> OuterSettings:
     return OuterSettings(*_orders_and_betas(keys, scope), keys["traps"].flag() if "traps" in keys else None)
 
 
-def read_inner(node: Node, scope: Scope) -> InnerSettings:
+def read_inner(node: Node, scope: Scope, for_ever: bool) -> InnerSettings:
+    """To stay for ever, a constant discount is no default: it cannot hold beside an unstable equilibrium."""
     keys = _given(node, INNER_KEYS)
     grow = _whole_number(keys["grow"], scope, 0, 200) if "grow" in keys else None
-    return InnerSettings(*_orders_and_betas(keys, scope), grow)
+    orders, betas = _orders_and_betas(keys, scope)
+    return InnerSettings(orders, betas, STAYING_ROUNDS if grow is None and for_ever and orders and betas else grow)
 
 
 def read_controller(node: Node, scope: Scope) -> ControllerSettings:
