@@ -23,6 +23,7 @@ ENOUGH = 0.15  # of its ambition: a fit that reaches less has collapsed
 BACK_OFF = (1.0, 0.3, 0.1, 0.02)
 LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way
 MOST_RISE = 5.0  # times the slowest way's rate: how far below 0 a discount may be where it need not be positive
+MOST_STEP_RISE = 0.03  # for a map's link: with more, the fit lets v decay to 0 outside the region
 SIZE_PENALTY = fmpq(1, 10**4)
 FEW_STATES = 3  # up to which a discount of degree 4 or more is cheap, and much the better
 
@@ -64,7 +65,8 @@ class Discounts:
         if self.claim.beta:
             return self.claim.beta / self.system.frame.rate
         if self.rising:
-            return -rounded(min(0.9, MOST_RISE / self.probe.slow_time), 1)
+            most = MOST_STEP_RISE if self.system.problem.discrete and isinstance(self.claim, Link) else 0.9
+            return -rounded(min(most, MOST_RISE / self.probe.slow_time), 1)
         return rounded(LEAST_FALL / max(self.probe.slow_time, 3), 1)
 
     def fitted(self) -> Guess:
