@@ -1,16 +1,30 @@
 """Problems and checks that many tests share."""
 
+import runpy
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
+import h5py
 import numpy as np
+import pytest
 from click.testing import CliRunner
 
-from roa_cli import parse_problem, solve
+from roa_cli import parse_problem, save_result, solve, verify
 from roa_cli.cli import main
+from roa_cli.core.record import storage
 from roa_cli.scaling.frames import normalise
+from roa_cli.search.efforts import EFFORTS
 
 ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
+ROA = [sys.executable, "-m", "roa_cli"]
+QUICK = "\neffort: quick\n"
 PLANT = """\
 states: [x1, x2]
 inputs: {u: [-1, 1]}
@@ -54,13 +68,67 @@ def within(radius):
     return lambda x: np.linalg.norm(x, axis=1) < radius
 
 
+def in_box(box):
+    low, high = np.array(box).T
+    return lambda x: ((low < x) & (x < high)).all(axis=1)
+
+
 def system_of(text):
     return normalise(parse_problem(text))
 
 
 @cache
 def solved(text, solver="sampled"):
-    return solve(parse_problem(text), solver, jobs=2)
+    return solve(parse_problem(text), solver, jobs=1)
+
+
+def budgets(**seconds):
+    """A context in which these efforts have other budgets."""
+    return mock.patch.dict(EFFORTS, {name: EFFORTS[name]._replace(budget=each) for name, each in seconds.items()})
+
+
+@cache
+def searched(text, budget=4, solver="sampled"):
+    """With less than the least effort."""
+    with budgets(quick=budget):
+        return solve(parse_problem(text + QUICK), solver, jobs=1)
+
+
+def faults(path):
+    return [fault for check in verify(path) for fault in check.faults]
+
+
+def verified(result):
+    """Leaves it in r.h5."""
+    save_result(result, "r.h5")
+    assert not result.failures and not faults("r.h5")
+    return result
+
+
+@contextmanager
+def forged(path):
+    """Edit a file and renew its digest, so that only the mathematics can object."""
+    with h5py.File(path, "r+") as file:
+        yield file
+        file.attrs["digest"] = storage.digest(file)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def loopback_cluster(**options):
+    return pytest.importorskip("distributed").LocalCluster(
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        **options,
+    )
 
 
 def roa(*arguments):
@@ -103,3 +171,44 @@ def assert_sound(result, field, inside, target, box, step=0.05, steps=2000):
     extremes = [lambda x, bound=bound: np.tile(bound, (len(x), 1)) for bound in result.input_bounds.T]
     for law in [result.controller, *(extremes if len(result.input_bounds) else [])]:
         assert not arrives(field, law, inside, target, x[~outer], step, steps // 4).any()
+
+
+def evaluations(result, x, t=0.0):
+    """By the result and by each export of it: whether the states are inner and outer, and the inputs at the times t."""
+    x = np.array(x, dtype=float)
+    t, inputs = np.broadcast_to(t, len(x)), len(result.input_bounds)
+    save_result(result, "exported.h5")
+    for language, name in (("python", "exported.py"), ("c", "exported.c")):
+        assert roa("export", "exported.h5", "--to", language, "-o", name).exit_code == 0
+    module = runpy.run_path("exported.py")
+    u = module["controller"](x, t) if inputs else np.empty((len(x), 0))
+    found = {
+        "result": (result.in_inner(x), result.in_outer(x), result.controller(x, t)),
+        "python": (module["in_inner"](x), module["in_outer"](x), u),
+    }
+    if shutil.which("cc"):
+        clock = f"x[{x.shape[1]}], " * (result.system.problem.horizon is not None)
+        driver = f"""#include <stdio.h>
+            #include "exported.c"
+            int main(void) {{
+                double x[{x.shape[1] + 1}], row[{2 + inputs}];
+                while (fread(x, sizeof x, 1, stdin)) {{
+                    row[0] = roa_in_inner(x);
+                    row[1] = roa_in_outer(x);
+                    {f"roa_controller(x, {clock}row + 2);" * bool(inputs)}
+                    fwrite(row, sizeof row, 1, stdout);
+                }}
+            }}\n"""
+        flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
+        subprocess.run(["cc", *flags, write("driver.c", driver), "-o", "driver", "-lm"], check=True)
+        rows = np.frombuffer(subprocess.check_output(["./driver"], input=np.c_[x, t].tobytes())).reshape(len(x), -1)
+        found["c"] = rows[:, 0] == 1, rows[:, 1] == 1, rows[:, 2:]
+    return found
+
+
+def assert_exports_agree(result, x, t=0.0):
+    found = evaluations(result, x, t)
+    inner, outer, u = found.pop("result")
+    for name, each in found.items():
+        assert (each[0] == inner).all() and (each[1] == outer).all(), name
+        assert np.allclose(each[2], u, rtol=1e-8, atol=1e-8), name

@@ -4,20 +4,17 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
-import time
 from importlib import metadata
 from pathlib import Path
 
 import h5py
 import psutil
 import pytest
-from helpers import CUBIC, PLANT, ROOT, roa, write
+from helpers import CUBIC, PLANT, QUICK, ROA, ROOT, loopback_cluster, roa, wait_for, write
 
 from roa_cli import InputError, load_problem
 from roa_cli.files import KINDS, require_replaceable
 
-ROA = [sys.executable, "-m", "roa_cli"]
 RESULT = ROOT / "tests/data/format_1.h5"
 SLOW = PLANT + "outer: {order: [2, 12, 13, 14], beta: 1}\ncontroller: {given: {u: -x2}}\ninner: {order: 2, beta: 1}"
 WRITERS = {
@@ -29,13 +26,6 @@ WRITERS = {
     "f.c": ["export", RESULT, "--to", "c", "-o"],
     "f.xml": ["compare", RESULT, RESULT, "--junit"],
 }
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def foreign_hdf5(userblock):
@@ -136,17 +126,15 @@ def test_sigterm_ends_a_run_and_its_children(names):
 
 
 def test_a_scheduler_that_goes_away():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        cluster.scheduler.transitions = lambda *_, **__: None  # so the problem waits for ever
-        command = [*ROA, "run", write("p.yaml", CUBIC), "--scheduler", cluster.scheduler_address]
+    with loopback_cluster(n_workers=1, processes=False) as cluster:
+        cluster.scheduler.transitions = lambda *_, **__: None  # so the search's first step waits for ever
+        command = [
+            *ROA,
+            "run",
+            write("p.yaml", CUBIC.partition("outer")[0] + QUICK),
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
         wait_for(lambda: cluster.scheduler.tasks)
     errors = process.communicate(timeout=60)[1]

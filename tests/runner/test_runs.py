@@ -5,27 +5,16 @@ import json
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
 import psutil
-import pytest
-from helpers import CUBIC, DOUBLE_INTEGRATOR, PLANT, roa, write
+from helpers import CUBIC, DOUBLE_INTEGRATOR, PLANT, ROA, loopback_cluster, roa, wait_for, write
 
 from roa_cli import load_result, verify
 from roa_cli.solvers.choice import Solver
 
-ROA = [sys.executable, "-m", "roa_cli"]
 SLOW = PLANT + "outer: {order: [2, 9, 10, 11, 12], beta: 1}\ncontroller: {given: {u: -x2}}\ninner: {order: 2, beta: 1}"
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 def test_results_go_to_stdout_and_progress_to_stderr():
@@ -112,15 +101,9 @@ def test_two_problems_with_one_name_do_not_overwrite_each_other():
 
 
 def test_a_cluster_that_loses_a_worker_finishes_the_batch(tmp_path):
-    distributed = pytest.importorskip("distributed")
     (elsewhere := tmp_path / "workers").mkdir()
     files = [write(f"p{k}.yaml", SLOW.replace("10, 11, 12", "10")) for k in range(3)]
-    with distributed.LocalCluster(
-        n_workers=0,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with loopback_cluster(n_workers=0) as cluster:
         address = cluster.scheduler_address
         worker = [
             sys.executable,

@@ -2,24 +2,15 @@
 
 import numpy as np
 import pytest
-from helpers import CUBIC, PENDULUM, PLANT, assert_sound, box_points, integrator_field, solved, within
+from helpers import CUBIC, PENDULUM, PLANT, assert_sound, box_points, in_box, integrator_field, solved, verified, within
 
-from roa_cli import save_result, verify
 from roa_cli.text.summary import summarise
 
 LOW = "outer: {order: 4, beta: 1}\ninner: {order: 4, beta: 0.01}\n"
 
 
-def in_box(box):
-    low, high = np.array(box).T
-    return lambda x: ((low < x) & (x < high)).all(axis=1)
-
-
 def proved(text, solver="sampled"):
-    result = solved(text, solver)
-    save_result(result, "r.h5")
-    assert not result.failures and not any(check.faults for check in verify("r.h5"))
-    return result
+    return verified(solved(text, solver))
 
 
 def test_double_integrator(integrator):

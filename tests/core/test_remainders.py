@@ -1,0 +1,64 @@
+"""The bounds on what a polynomial leaves of an elementary function."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from flint import fmpq
+from helpers import DATA, faults, forged
+from numpy.polynomial import chebyshev
+
+from roa_cli.core.polynomials.exact import rational
+from roa_cli.core.system.approximation import Approximation, remainder_holds
+
+FUNCTIONS = {
+    "exp": ("exp", 0, np.exp, -2, 3),
+    "log": ("log", 0, np.log, 0.05, 4),
+    "sin": ("sin", 0, np.sin, -4, 5),
+    "cos": ("cos", 0, np.cos, -4, 5),
+    "tan": ("tan", 0, np.tan, -1.2, 1.4),
+    "asin": ("asin", 0, np.arcsin, -1, 1),
+    "acos": ("acos", 0, np.arccos, -0.5, 1),
+    "atan": ("atan", 0, np.arctan, -3, 6),
+    "sinh": ("sinh", 0, np.sinh, -2, 3),
+    "cosh": ("cosh", 0, np.cosh, -2, 3),
+    "tanh": ("tanh", 0, np.tanh, -6, 4),
+    "root": ("power", 0.5, np.sqrt, 0, 2),
+    "root past its domain": ("power", 0.5, lambda t: np.sqrt(np.maximum(t, 0)), -0.25, 1.75),
+    "power": ("power", 1.5, lambda t: t**1.5, 0, 2),
+    "negative power": ("power", -0.5, lambda t: t**-0.5, 0.1, 2),
+    "reciprocal": ("power", -1, lambda t: 1 / t, -3, -0.25),
+}
+
+
+@pytest.mark.parametrize("degree", [1, 7])
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_remainder_is_proved_just_above_the_largest_error_and_not_just_below(name, degree):
+    function, exponent, values, low, high = FUNCTIONS[name]
+    s = np.linspace(-1, 1, 8001)
+    exact = values(np.clip((low + high) / 2 + (high - low) / 2 * s, low, high))
+    coefficients = chebyshev.chebfit(s, exact, degree)
+    error = np.abs(chebyshev.chebval(s, coefficients) - exact).max()
+    for factor in (1.05, 0.999):
+        claimed = Approximation(
+            rational(low), rational(high), (*map(rational, coefficients),), rational(factor * error)
+        )
+        assert remainder_holds(function, rational(exponent), claimed) == (factor > 1)
+
+
+@pytest.mark.parametrize(("function", "exponent"), [("log", 0), ("power", -1), ("tan", 0)])
+def test_no_remainder_covers_a_pole(function, exponent):
+    assert not remainder_holds(function, fmpq(exponent), Approximation(fmpq(-1), fmpq(2), (fmpq(0),), fmpq(10**9)))
+
+
+@pytest.mark.parametrize(("key", "factor"), [("remainder", fmpq(1, 2)), ("high", fmpq(1, 2))])
+def test_verify_catches_an_approximation_that_claims_too_much(key, factor):
+    def shrunk(data):
+        return data | {key: str(fmpq(data[key]) * factor)} if "remainder" in data else data
+
+    with forged(shutil.copy(DATA / "format_2.h5", "r.h5")) as file:
+        for member, name in [(file, "chart"), *((file[path], "claim") for path in file.attrs["claims"].split())]:
+            member.attrs[name] = json.dumps(json.loads(member.attrs[name], object_hook=shrunk))
+    found = faults("r.h5")
+    assert found and not any("edited" in fault or "does not hold" in fault for fault in found), found
