@@ -12,6 +12,7 @@ from roa_cli.arrays import Floats
 from roa_cli.core.polynomials.bounds import supremum
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import degree, rational, rounded, variables_of
+from roa_cli.core.polynomials.ridges import as_ridge
 from roa_cli.core.problem.model import Atom
 from roa_cli.core.system.approximation import Approximation
 from roa_cli.core.system.bands import SPARE_DEGREE, Band, Piece
@@ -78,11 +79,12 @@ class Chooser:
         self, atom: Atom, argument: Band, piece: Piece, stays_within: Callable[[fmpq, fmpq], bool], in_x: bool
     ) -> tuple[fmpq, fmpq]:
         """The sampled range, widened until it is proved, and never wider than the plain bound."""
-        polynomial = argument.polynomial
+        ridge = as_ridge(argument.polynomial, (*piece.guards, *piece.implied)) if argument.error else None
+        polynomial = ridge.profile if ridge else argument.polynomial
         bounds = -supremum(-polynomial) - argument.error, supremum(polynomial) + argument.error
         points = np.sin(np.pi / 2 * np.random.default_rng(0).uniform(-1, 1, (8192, polynomial.context().nvars())))
-        inside = self.inside(points[:, : self.problem_variables]) | (not in_x)
-        for guard in piece.guards:
+        inside = self.inside(points[:, : self.problem_variables]) if in_x and not ridge else np.ones(len(points), bool)
+        for guard in () if ridge else piece.guards:
             inside &= Series.of(guard)(points) >= 0
         values = Series.of(polynomial)(points[inside] if inside.any() else points)
         width = float(np.ptp(values)) + float(argument.error) + 1e-12 * (1 + np.abs(values).max())

@@ -22,17 +22,18 @@ from roa_cli.simulation.plant import plant_of
 # states make a high degree dearer, and leave a wider gap anyway.
 TOLERANCES = {1: 0.001, 2: 0.002, 3: 0.008}
 TOLERANCE = 0.03
+FINE = 0.004  # for a system whose region is small: it is sensitive
 DEGREES = {1: (3, 5, 7, 9, 13), 2: (3, 5, 7, 9, 11), 3: (3, 5, 7), 4: (3, 5), 5: (3, 5)}
 MOST_MODES = 12
 
 
 @lru_cache(maxsize=64)
-def fitted(system: System, chart: Chart) -> Chart:
+def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
     """The chart with a degree and approximations. Raises InputError if none can be proved."""
     problem = unlifted(system.problem) if chart.plain else system.problem
     if all(atom.switches for atom in problem.atoms):
         return chart
-    tolerance, best, fault = TOLERANCES.get(len(problem.states), TOLERANCE), (np.inf, chart), ""
+    tolerance, best, fault = TOLERANCES.get(len(problem.states), FINE if fine else TOLERANCE), (np.inf, chart), ""
     for highest, pieces in _options(len(problem.states)):
         if pieces > 1 and _worst_function(best[1]) < tolerance / 2:  # the products are at fault, and pieces do not help
             break
@@ -55,10 +56,10 @@ def fitted(system: System, chart: Chart) -> Chart:
     return best[1]
 
 
-def local(system: System, chart: Chart) -> Chart | None:
+def local(system: System, chart: Chart, fine: bool = False) -> Chart | None:
     """For a chart that the search can do without."""
     with suppress(InputError):
-        return fitted(system, chart)
+        return fitted(system, chart, fine)
     return None
 
 

@@ -69,10 +69,8 @@ class SampleFit:
         self.triangles = [cholesky(gram + 1e-13 * np.trace(gram) * np.eye(len(gram))) for gram in grams]
         self.slowest = np.quantile(_speeds(probe.options)[probe.region], 0.01) + 1e-12
         self.fall, self.options, self.seconds = FALL / max(probe.long_path, 2), len(probe.options), 0.0
-        self.denominator, self.added = (
-            Series.of(system.denominator),
-            np.zeros(0, bool),
-        )  # if not, an added state is an exit
+        self.denominator = Series.of(system.denominator)
+        self.added = np.zeros(0, bool)  # for each state that is added to the probe's: whether it is free, or an exit
         fields = () if system.problem.discrete else max((mode.remainders for mode in system.modes), key=len)
         self.pushes = [
             push for push in map(Stack, fields) if np.abs(push(probe.z[:200])).max() > self.fall * self.slowest / 3
@@ -96,7 +94,7 @@ class SampleFit:
             lie = np.r_[np.where(region, within, elsewhere) * probe.free, elsewhere * self.added]
             wanted, hold = np.pad(region, (0, len(self.added))), ANCHOR * within * mass**0.5
             deep = self._images(unknowns)[0] < -DEEP if elsewhere else wanted
-            least = np.where(deep, self.least, np.maximum(self.least, np.where(np.isinf(self.least), -np.inf, self.fall)))
+            least = np.where(deep | np.isinf(self.least), self.least, np.maximum(self.least, self.fall))
             weights = _Penalties(wanted, level, lie, within, least, anchor, hold, ridge)
             unknowns = self._descend(unknowns, weights)
         images = self._images(unknowns)[:, : len(region)]

@@ -83,7 +83,8 @@ def _distinct(ranked: list[Candidate], system: System, y: Floats) -> list[Candid
     kept: list[tuple[Candidate, Floats]] = []
     for each in ranked:
         inputs = ensemble.policy_of(system, each.law(system) or Law())(y, np.arange(len(y)))
-        if all(np.abs(inputs - other).mean() > ALIKE for _, other in kept):
+        gaps = (np.abs(inputs - other)[inputs * other < 1] for _, other in kept)  # not where both are at one bound
+        if all(gap.sum() > ALIKE * gap.size for gap in gaps):
             kept.append((each, inputs))
     return [each for each, _ in kept]
 

@@ -63,7 +63,7 @@ def choose(bench: Workbench, whole: Chart, home: Candidate) -> Places:
     exact = charts.roughness(system) < ROUGHEST / 3 or system.domain.arcs
     if share >= SMALL_REGION and exact and (plant.states < MANY_STATES or apart):
         return Places(whole, (whole,))
-    local = ellipsoids(bench, system, law)
+    local = ellipsoids(bench, system, law, fine=share < SMALL_REGION)
     return Places(whole, (whole,) * bool(share > TINY_REGION or plant.states < MANY_STATES or not local) + tuple(local))
 
 
@@ -71,7 +71,7 @@ def _run(bench: Workbench, policy: ensemble.Policy, y: Floats) -> ensemble.Outco
     return bench.count(ensemble.follow(bench.plant, policy, y, 300, patient=False, tolerance=1e-3))
 
 
-def ellipsoids(bench: Workbench, home: System, law: Law) -> list[Chart]:
+def ellipsoids(bench: Workbench, home: System, law: Law, fine: bool) -> list[Chart]:
     """Of several sizes, round the states from which the law succeeds."""
     system, plant = bench.system, bench.plant
     trim = linear.trim(plant)
@@ -87,7 +87,7 @@ def ellipsoids(bench: Workbench, home: System, law: Law) -> list[Chart]:
     for size in SIZES if plant.states < 2 * MANY_STATES else FINE_SIZES:
         shape = Ellipsoid(tuple(rounded(y, 6) for y in origin), tuple(tuple(a * size for a in row) for row in rows))
         if shape.magnification <= MAX_MAGNIFICATION and all(shape.radii[i] < 1 for i in plant.angles):
-            found += filter(None, [charts.local(system, Chart(True, shape))])
+            found += filter(None, [charts.local(system, Chart(True, shape), fine)])
     return [chart for chart in found if charts.roughness(system.in_chart(chart)) < USELESS]
 
 

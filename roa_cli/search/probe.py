@@ -137,6 +137,8 @@ class Prober:
             weights, np.full(len(on_way), NEARBY * weights.sum() / max(len(on_way), 1)), np.zeros(len(rest))
         ]
         free, crowded = ~self._exempt(y, settled), self._crowded(SPARE * count)
+        if not (weights * free * ~barred).any():
+            return None
         crowded, wins = crowded[~self._exempt(crowded, settled)], weights[: len(starts)] > 0
         return Probe(
             y,

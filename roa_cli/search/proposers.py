@@ -128,7 +128,7 @@ class Links(Proposer):
             potential = scout.weights[won].sum()
             if potential > reach and chart.approximations and self.bench.plant.states >= NESTED_STATES:
                 continue
-            potential = min(potential, reach) if known else potential
+            potential = min(potential, reach) if self.sides.inner else potential
             doubt = 1 + (charts.roughness(system) / (ROUGH if known else ROUGH_AT_FIRST)) ** 2
             topic = "link", _unsigned(law) if symmetries.of_system(system) else k
             sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law))
@@ -138,7 +138,9 @@ class Links(Proposer):
                     ("link", chart, claim.order, method, bool(law.degree)),
                 )
                 required = bool(self.given_orders) and not k and share == 1 and chart == places[0]
-                yield Proposal("inner", family, topic, share * potential / doubt, seconds, task, (chart, ("link", method)), required)
+                yield Proposal(
+                    "inner", family, topic, potential, seconds, task, (chart, ("link", method)), share / doubt, required
+                )
 
 
 def _unsigned(law: Law) -> bytes:
@@ -177,4 +179,12 @@ class Fences(Proposer):
                     partial(self.attempt, claim, guide, wanted, known, method, fixed),
                     ("fence", claim.order, beta, method, edge is None),
                 )
-                yield Proposal("outer", family, topic, share * self.scout.weights[wanted].sum(), seconds, task, (("fence", method),))
+                yield Proposal(
+                    "outer",
+                    family,
+                    topic,
+                    share * self.scout.weights[wanted].sum(),
+                    seconds,
+                    task,
+                    (("fence", method),),
+                )

@@ -37,6 +37,7 @@ class Proposal(Generic[Task]):
     seconds: float
     task: Callable[[float], Task]  # from the share of the potential that a second of it must still promise
     means: tuple[Hashable, ...] = ()  # what else it shares with other tasks, such that they may all fail for it
+    chance: float = 1.0  # that it can work at all, as far as is known beforehand
     required: bool = False  # then it is tried once, whatever the budget
 
     @property
@@ -114,7 +115,7 @@ class Scheduler(Generic[Task, Outcome]):
         """A low yield is taken for a low chance of a usual one."""
         gain = self._gain(proposal)
         usual = max(gain, FIRST_YIELD * proposal.potential) + 1e-300
-        return gain / usual * log1p(usual * self.board.worth(proposal.side))
+        return proposal.chance * gain / usual * log1p(usual * self.board.worth(proposal.side))
 
     def _gain(self, proposal: Proposal[Task]) -> float:
         left, again = self._left.get(proposal.arm, (0.0, 0.0))

@@ -115,7 +115,7 @@ def run_attempt(message: bytes) -> Outcome:
     with threadpool_limits(1), np.errstate(all="ignore"):
         try:
             relaxations = attempt.run(bench)
-        except np.linalg.LinAlgError:
+        except (np.linalg.LinAlgError, ValueError):  # a guess that overflows is no guess
             relaxations = []
     return Outcome(relaxations, bench.work)
 

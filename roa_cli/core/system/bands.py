@@ -63,7 +63,10 @@ class Piece:
     label: str
     guards: tuple[Exact, ...]
     values: tuple[Band, ...]
+    implied: tuple[Exact, ...] = ()  # proved nonnegative on its part of X: the intervals of functions' arguments
 
+
+Case = tuple[list[Band], list[Band], Band]  # an atom's value where some sides are nonnegative; and what is then implied
 
 # Gives the approximations for a key, an atom, its argument on a piece, and a test that it stays between two numbers.
 Approximate = Callable[[str, Atom, Band, Piece, Callable[[fmpq, fmpq], bool]], Sequence[Approximation]]
@@ -142,7 +145,7 @@ class Encloser:
 
     def _ridge(self, polynomial: Exact, piece: Piece) -> Ridge | None:
         """Only one that differs from the box."""
-        ridge = as_ridge(polynomial, piece.guards) if self._in_states(polynomial) else None
+        ridge = as_ridge(polynomial, (*piece.guards, *piece.implied)) if self._in_states(polynomial) else None
         return ridge if ridge and ridge.argument not in self.ring.gens() else None
 
     def _in_states(self, polynomial: Exact) -> bool:
@@ -161,12 +164,13 @@ class Encloser:
             if atom.switches
             else self._smooth(key, atom, argument, piece)
         )
-        for number, (sides, value) in enumerate(cases):
+        for number, (sides, implied, value) in enumerate(cases):
             if not argument.polynomial.is_constant() and min(variables_of(argument.polynomial)) >= self.steered:
                 value = Band(value.polynomial + value.error * self.ring.gen(self.ring.nvars() - 1 - k))
             guards = (*piece.guards, *(self._guard(side) for side in sides if len(cases) > 1))
             if not contradictory(guards):
-                part = Piece(f"{piece.label}.{number}" if len(cases) > 1 else piece.label, guards, piece.values)
+                label = f"{piece.label}.{number}" if len(cases) > 1 else piece.label
+                part = Piece(label, guards, piece.values, (*piece.implied, *map(self._guard, implied)))
                 if self._ridge(value.polynomial, part):  # in a sum it will no longer be one
                     value = self.trimmed(value, part)
                 yield replace(part, values=(*piece.values[:position], value, *piece.values[position + 1 :]))
@@ -176,19 +180,19 @@ class Encloser:
         known = substituted(self.projected(side.polynomial), self.ring.gens()[: self.own])
         return known + size(side.polynomial - known) + side.error
 
-    def _signs(self, atom: Atom, argument: Band, affine: bool) -> Iterator[tuple[list[Band], Band]]:
+    def _signs(self, atom: Atom, argument: Band, affine: bool) -> Iterator[Case]:
         """The value at 0 needs a piece, unless the velocity there is a mixture of those on either side."""
         sides = {sign: argument.affine(sign) for sign in (1, -1)}
         possible = [sign for sign, side in sides.items() if supremum(side.polynomial) + side.error > 0]
-        yield from (([sides[sign]], Band(self.ring.constant(sign))) for sign in possible)
+        yield from (([sides[sign]], [], Band(self.ring.constant(sign))) for sign in possible)
         vague = argument.error or not self._in_states(argument.polynomial)
         mixture = affine and len(possible) == 2 and not (vague or self.problem.discrete)
         if not possible or (atom.function == "sign" and not mixture):
-            yield list(sides.values()), Band(self.ring.constant(0))
+            yield list(sides.values()), [], Band(self.ring.constant(0))
 
-    def _smooth(self, key: str, atom: Atom, argument: Band, piece: Piece) -> Iterator[tuple[list[Band], Band]]:
+    def _smooth(self, key: str, atom: Atom, argument: Band, piece: Piece) -> Iterator[Case]:
         if argument.polynomial.is_constant() and not argument.error:
-            yield [], self._constant(atom, constant_term(argument.polynomial))
+            yield [], [], self._constant(atom, constant_term(argument.polynomial))
             return
 
         ridge = self._ridge(argument.polynomial, piece)
@@ -213,13 +217,17 @@ class Encloser:
         for each in parts:
             above, below = argument.affine(1, -each.low), argument.affine(-1, each.high)
             sides = [above] * (each is not parts[0]) + [below] * (each is not parts[-1])
-            yield sides, self._series(each, above.affine(2 / (each.high - each.low), -1), piece)
+            yield sides, [above, below], self._series(each, above.affine(2 / (each.high - each.low), -1), piece)
 
     def _series(self, series: Approximation, s: Band, piece: Piece) -> Band:
         """On the piece, the true s and its polynomial are both in [-1, 1]. Between them the series' slope is bounded."""
         whole = from_chebyshev({(k,): c for k, c in enumerate(series.coefficients)}, 1)
         error = series.remainder + size(whole.derivative(0)) * s.error
-        if s.error and (ridge := as_ridge(s.polynomial, piece.guards)) and self._in_states(s.polynomial):
+        if (
+            s.error
+            and (ridge := as_ridge(s.polynomial, (*piece.guards, *piece.implied)))
+            and self._in_states(s.polynomial)
+        ):
             composed = self._shortened(Band(substituted(whole, [ridge.profile]), error), SPARE_DEGREE)
             return Band(substituted(composed.polynomial, [ridge.argument]), composed.error)
         chebyshev = [Band(self.ring.constant(1)), Band(s.polynomial)]
