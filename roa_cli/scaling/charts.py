@@ -22,7 +22,7 @@ from roa_cli.simulation.plant import plant_of
 # states make a high degree dearer, and leave a wider gap anyway.
 TOLERANCES = {1: 0.001, 2: 0.002, 3: 0.008}
 TOLERANCE = 0.03
-FINE = 0.004  # for a system whose region is small: it is sensitive
+FINE, FINE_DEGREES = 0.0005, (3, 5, 7)  # for a system of four states or five whose region is small: it is sensitive
 DEGREES = {1: (3, 5, 7, 9, 13), 2: (3, 5, 7, 9, 11), 3: (3, 5, 7), 4: (3, 5), 5: (3, 5)}
 MOST_MODES = 12
 
@@ -34,7 +34,7 @@ def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
     if all(atom.switches for atom in problem.atoms):
         return chart
     tolerance, best, fault = TOLERANCES.get(len(problem.states), FINE if fine else TOLERANCE), (np.inf, chart), ""
-    for highest, pieces in _options(len(problem.states)):
+    for highest, pieces in _options(len(problem.states), fine):
         if pieces > 1 and _worst_function(best[1]) < tolerance / 2:  # the products are at fault, and pieces do not help
             break
         try:
@@ -100,9 +100,9 @@ def _worst_function(chart: Chart) -> float:
     return max((float(each.remainder / sum(map(abs, each.coefficients[1:]))) for each in parts), default=np.inf)
 
 
-def _options(states: int) -> Iterator[tuple[int, int]]:
+def _options(states: int, fine: bool) -> Iterator[tuple[int, int]]:
     """Degrees, each with the most pieces of a function."""
-    degrees = DEGREES.get(states, (3,))
+    degrees = FINE_DEGREES if fine and states in (4, 5) else DEGREES.get(states, (3,))
     yield from ((highest, 1) for highest in degrees)
     if states <= 4:
         yield from ((highest, pieces) for pieces in (2, 3, 5) for highest in degrees[1:3])

@@ -4,7 +4,7 @@ The product of the two makes the problem non-convex, and growing from a small se
 costs a small least-squares problem, and the simulated region says where v should be negative from the start.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve, cholesky, solve_triangular
@@ -19,19 +19,22 @@ from roa_cli.sos import symmetry
 
 MARGIN = 0.01  # in units of v
 FALL = 0.02  # by which v must fall, beyond what is needed, along a long path
-RIDGES = (1e-3, 3e-6)  # on v and on the discount
+RIDGES = (2e-4, 1e-6)  # on v and on the discount
 # The weight of the inequalities against the wish for v = -1, in the region and elsewhere, phase by phase.
 STIFFNESSES = ((1, 0), (1, 0.1), (2, 0.6), (5, 3), (15, 15), (40, 40), (100, 100), (100, 100))
 LEAST_BAR = 10  # the weight on v >= 0 where it is barred; with less, v turns negative everywhere and then flattens
 ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at -1 on the core of the region
-ADDED = 200
+THIN = 0.1  # below this ambition the discount is first fitted alone: v would otherwise flatten before it has caught up
+SLOW = 1e-3  # of a usual speed: slower states count as this fast
+ADDED = 200  # states of each kind, in each phase
 HUNT = (0.15, 0.05, 0.015)  # the distances at which worse states are sought near the worst
 DOUBTFUL = 0.1  # of a set in which some samples fail: what an SDP proves of it, on average
 # A discount may be negative only where v is below this. Raising v then makes room wherever its sign is in doubt.
 DEEP = 0.4
-CORE = 0.2
-STEPS = 25
-CONVERGED = 1e-3
+BLUR = 1e-4  # the least variance of a region, in any direction
+CORE = 0.2  # of the region: the part that is settled soonest
+STEPS = 25  # in each phase; with fewer, a fit often stops where v is flat
+CONVERGED = 1e-3  # of the merit: the least that a step must promise
 ROUGHNESS = 1.5  # times a remainder: the proof's polynomial is off the true field too
 FLOPS_PER_SECOND = 2e10
 
@@ -67,7 +70,7 @@ class SampleFit:
         self.bases = [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
         grams = ((values := basis.values(probe.z)).T @ values / len(values) for basis in self.bases)
         self.triangles = [cholesky(gram + 1e-13 * np.trace(gram) * np.eye(len(gram))) for gram in grams]
-        self.slowest = np.quantile(_speeds(probe.options)[probe.region], 0.01) + 1e-12
+        self.slowest = max(np.quantile(_speeds(probe.options)[probe.region], [0.01, 0.75]) * [1, SLOW]) + 1e-12
         self.fall, self.options, self.seconds = FALL / max(probe.long_path, 2), len(probe.options), 0.0
         self.denominator = Series.of(system.denominator)
         self.added = np.zeros(0, bool)  # for each state that is added to the probe's: whether it is free, or an exit
@@ -84,8 +87,11 @@ class SampleFit:
         region, core = probe.soonest(ambition), probe.weights * probe.soonest(CORE * ambition)
         pull = np.sqrt(probe.weights / probe.weights.max())
         mass = float((pull[region] ** 2).sum())
-        ridge = np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass
+        ridge = (
+            np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass * ambition**2
+        )  # round a small set, v is large
         anchor, unknowns = core @ self.rows[0, : len(core)] / core.sum(), np.zeros(len(ridge))
+        unknowns[: self.split] = self._bowl(probe.weights * region)
         for within, elsewhere in STIFFNESSES:
             if elsewhere >= 1:
                 self._add_violated(*self._series(unknowns))
@@ -96,12 +102,22 @@ class SampleFit:
             deep = self._images(unknowns)[0] < -DEEP if elsewhere else wanted
             least = np.where(deep | np.isinf(self.least), self.least, np.maximum(self.least, self.fall))
             weights = _Penalties(wanted, level, lie, within, least, anchor, hold, ridge)
+            if ambition < THIN and elsewhere == STIFFNESSES[1][1]:
+                unknowns = self._descend(unknowns, replace(weights, lie=np.sign(lie)), v_fixed=True)
             unknowns = self._descend(unknowns, weights)
         images = self._images(unknowns)[:, : len(region)]
         v, depth = images[0], float(np.clip(-anchor @ unknowns[: self.split], 0, 1))  # a flat v fails by little
         rising = self._slopes(images)[0] > depth * self.fall + np.maximum(v * images[-1], 0)
         sound = v < v[probe.barred | (probe.free & rising)].min(initial=0)
         return *self._series(unknowns), float(max(probe.weights @ sound, DOUBTFUL * depth**2 * probe.weights @ (v < 0)))
+
+    def _bowl(self, weights: Floats) -> Floats:
+        """A quadratic v that fits these states. At v = 0 every inequality binds, and a thin region is never found."""
+        offsets = self.probe.z - weights @ self.probe.z / weights.sum()
+        spread = (offsets.T * weights) @ offsets / weights.sum()
+        distances = np.vecdot(offsets @ np.linalg.inv(spread + BLUR * np.eye(len(spread))), offsets)
+        v = distances / (2 * weights @ distances / weights.sum() + 1e-9) - 1
+        return v @ self.rows[0, : len(v)] / len(v)
 
     def _series(self, unknowns: Floats) -> tuple[Series, Series]:
         parts = zip(self.bases, self.triangles, np.split(unknowns, [self.split]), strict=True)
@@ -189,7 +205,7 @@ class SampleFit:
         drift = weights.hold * (weights.anchor @ unknowns[: self.split] + 1)
         return float(np.square(self._excesses(images, weights)).sum() + drift**2 + weights.ridge @ unknowns**2)
 
-    def _descend(self, unknowns: Floats, weights: _Penalties) -> Floats:
+    def _descend(self, unknowns: Floats, weights: _Penalties, v_fixed: bool = False) -> Floats:
         n, images, held = self.split, self._images(unknowns), weights.hold * weights.anchor
         for _ in range(STEPS):
             v, discount = images[0], images[-1]
@@ -206,6 +222,7 @@ class SampleFit:
             hessian[:n, :n] += on_v.T @ on_v
             hessian[n:, n:] += on_discount.T @ on_discount
             hessian.flat[:: len(hessian) + 1] *= 1 + 1e-11
+            hessian[:n, :n] *= 1e8 if v_fixed else 1
             misses = np.r_[level[a], held @ unknowns[:n] + weights.hold]
             gradient = lie[b] @ on_both + np.r_[misses @ on_v, floor[c] @ on_discount] + weights.ridge * unknowns
             step = -cho_solve(cho_factor(hessian, check_finite=False), gradient, check_finite=False)

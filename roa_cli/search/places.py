@@ -26,7 +26,8 @@ STARTS = 1000
 ROUNDS = 12
 GROWTH = 1.5
 SIZES = (fmpq(6, 5), fmpq(4, 5), fmpq(1, 2), fmpq(1, 4))  # of the ellipsoid that has the region's second moments
-FINE_SIZES = tuple(fmpq(k, 32) for k in (32, 24, 18, 14, 11, 8))  # in many states, where volumes differ far more
+SENSITIVE_SIZES = tuple(fmpq(k, 32) for k in (26, 16, 11, 8, 4))  # where remainders decide which size works
+CLOSE_SIZES = tuple(fmpq(k, 32) for k in (32, 24, 18, 14, 11, 8))  # in many states, where volumes differ far more
 WIDEST_TURN = 0.6  # of half a circle
 
 
@@ -63,7 +64,7 @@ def choose(bench: Workbench, whole: Chart, home: Candidate) -> Places:
     exact = charts.roughness(system) < ROUGHEST / 3 or system.domain.arcs
     if share >= SMALL_REGION and exact and (plant.states < MANY_STATES or apart):
         return Places(whole, (whole,))
-    local = ellipsoids(bench, system, law, fine=share < SMALL_REGION)
+    local = ellipsoids(bench, system, law, fine=bool(share < SMALL_REGION))
     return Places(whole, (whole,) * bool(share > TINY_REGION or plant.states < MANY_STATES or not local) + tuple(local))
 
 
@@ -82,9 +83,10 @@ def ellipsoids(bench: Workbench, home: System, law: Law, fine: bool) -> list[Cha
     if not home.domain.arcs or all(abs(origin[arc.sine]) < 1e-9 for arc in home.domain.arcs):
         kinds = np.array([symmetry.character(i, symmetries.of_system(home)) for i in range(plant.states)])
         axes = np.where(kinds[:, None] == kinds, axes, 0)  # keeps the sign symmetries exactly
+    rough = bool(plant.problem.atoms or plant.problem.frequencies or plant.problem.divisors)
     unit = rounded(np.linalg.eigvalsh(axes)[0] / 200, 1)
     rows, found = [[round(a / float(unit)) * unit for a in row] for row in axes], list[Chart]()
-    for size in SIZES if plant.states < 2 * MANY_STATES else FINE_SIZES:
+    for size in CLOSE_SIZES if plant.states >= 2 * MANY_STATES else SENSITIVE_SIZES if fine and rough else SIZES:
         shape = Ellipsoid(tuple(rounded(y, 6) for y in origin), tuple(tuple(a * size for a in row) for row in rows))
         if shape.magnification <= MAX_MAGNIFICATION and all(shape.radii[i] < 1 for i in plant.angles):
             found += filter(None, [charts.local(system, Chart(True, shape), fine)])

@@ -68,7 +68,9 @@ class Probe:
         band[order] = np.cumsum(self.weights[order]) <= BAND * self.weights[values < 0].sum()
         band[order[:20]] = 1
         band *= self.weights
-        return Measure(self.z, band / (band.sum() + 1e-300) + ELSEWHERE / len(band))
+        depth = max(-np.minimum(values, 0) @ band / (band.sum() + 1e-300), 1e-2)
+        elsewhere = ELSEWHERE / len(band) / np.maximum(1, values / depth)  # round a small set, v has to be large
+        return Measure(self.z, band / (band.sum() + 1e-300) + elsewhere)
 
 
 class Prober:

@@ -48,8 +48,8 @@ class Band:
         return Band(self.polynomial + other.polynomial, self.error + other.error)
 
     def __mul__(self, other: "Band") -> "Band":
-        error = self.error * size(other.polynomial) if self.error else fmpq(0)
-        error += other.error * size(self.polynomial) if other.error else fmpq(0)
+        pairs = ((self.error, other.polynomial), (other.error, self.polynomial))
+        error = sum((own * size(factor) for own, factor in pairs if own), fmpq(0))
         return Band(self.polynomial * other.polynomial, error + self.error * other.error)
 
     def affine(self, factor: fmpq | int, shift: fmpq | int = 0) -> "Band":
