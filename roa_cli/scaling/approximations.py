@@ -51,7 +51,7 @@ FREE = Restraint(0, 0, 0)
 
 @dataclass(eq=False)
 class Chooser:
-    """Gives each function the lowest degree that is accurate, within the chart's. It may cut an interval in `pieces`."""
+    """Gives each function the lowest degree that is accurate, within the chart's. `pieces` allows several intervals."""
 
     problem_variables: int  # those of the box, which come first in an argument
     highest: int

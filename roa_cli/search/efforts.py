@@ -14,10 +14,12 @@ class Effort(NamedTuple):
 EFFORTS = {"quick": Effort(14, 3), "normal": Effort(190, 3), "thorough": Effort(1400, 8)}
 MANY_STATES = 7  # from here the smallest programs are so large that each further state doubles the budget
 MOST_STRETCH = 5
+GENERAL_STRETCH = 10  # a general solver takes far longer for the same programs
 
 
-def steps(problem: Problem) -> Iterator[Effort]:
+def steps(problem: Problem, solver: str) -> Iterator[Effort]:
     stretch = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
+    stretch *= 1 if solver == "sampled" else GENERAL_STRETCH
     for name, (budget, width) in EFFORTS.items():
         yield Effort(budget * stretch, width)
         if name == problem.effort:

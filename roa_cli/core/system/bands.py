@@ -48,12 +48,13 @@ class Band:
         return Band(self.polynomial + other.polynomial, self.error + other.error)
 
     def __mul__(self, other: "Band") -> "Band":
-        pairs = ((self.error, other.polynomial), (other.error, self.polynomial))
-        error = sum((own * size(factor) for own, factor in pairs if own), fmpq(0))
-        return Band(self.polynomial * other.polynomial, error + self.error * other.error)
+        error = self.error * other.error
+        for a, b in ((self, other), (other, self)):
+            error += a.error * size(b.polynomial) if a.error else fmpq(0)
+        return Band(self.polynomial * other.polynomial, error)
 
     def affine(self, factor: fmpq | int, shift: fmpq | int = 0) -> "Band":
-        return Band(self.polynomial * factor + shift, self.error * abs(factor))
+        return Band(self.polynomial * factor + shift, self.error * abs(fmpq(factor)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,7 +221,7 @@ class Encloser:
             yield sides, [above, below], self._series(each, above.affine(2 / (each.high - each.low), -1), piece)
 
     def _series(self, series: Approximation, s: Band, piece: Piece) -> Band:
-        """On the piece, the true s and its polynomial are both in [-1, 1]. Between them the series' slope is bounded."""
+        """On the piece, the true s and its polynomial are both in [-1, 1]. The series' slope bounds the effect."""
         whole = from_chebyshev({(k,): c for k, c in enumerate(series.coefficients)}, 1)
         error = series.remainder + size(whole.derivative(0)) * s.error
         if (
