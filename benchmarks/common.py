@@ -11,13 +11,14 @@ from functools import cache
 from pathlib import Path
 
 from roa_cli import load_problem
+from roa_cli.core.claims.inner import InnerSet
+from roa_cli.core.claims.outer import OuterBound
 from roa_cli.core.proof.program import Measure, Program
 from roa_cli.core.proof.solution import Solution
-from roa_cli.core.system.controller import Controller
-from roa_cli.core.system.normal_form import System, normalise
-from roa_cli.core.record.relaxation import Relaxation
+from roa_cli.core.system.law import Law
+from roa_cli.core.system.normal_form import System
+from roa_cli.scaling.frames import normalise
 from roa_cli.search.controllers import ControllerSearch
-from roa_cli.search.outer import OuterSearch
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation.quadrature import lebesgue
 from roa_cli.solvers import nodes, sampled
@@ -37,15 +38,17 @@ class Run:
 
 
 @cache
-def closed_loop(path: Path) -> tuple[System, Controller]:
+def closed_loop(path: Path) -> tuple[System, Law]:
     bench = Workbench(normalise(load_problem(path)))
-    return bench.system, ControllerSearch(bench, OuterSearch(bench)).finalists(0)[0].as_controller()
+    return bench.system, ControllerSearch(bench).best().claim.law
 
 
 def paper_program(path: Path, stage: str, degree: int, symmetric: bool = True) -> tuple[Program, Measure]:
     """A stage at the problem's own discounts and controller."""
-    system, controller = closed_loop(path)
-    program = Relaxation(stage, degree // 2, getattr(system.problem, stage).betas).program(system, controller)
+    system, law = closed_loop(path)
+    outer = OuterBound(order=degree // 2, beta=system.problem.outer.betas[0])
+    inner = InnerSet(order=degree // 2, betas=system.problem.inner.betas, law=law)
+    program = Workbench(system).program(outer if stage == "outer" else inner)
     return program if symmetric else replace(program, group=()), lebesgue(system, degree)
 
 

@@ -8,14 +8,15 @@ from flint import fmpq
 from threadpoolctl import threadpool_limits
 
 from roa_cli import parse_problem
+from roa_cli.core.claims.inner import InnerSet
+from roa_cli.core.claims.outer import OuterBound
 from roa_cli.scaling.frames import normalise
-from roa_cli.result import sets
+from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import sampling
+from roa_cli.simulation.plant import plant_of
 from roa_cli.simulation.quadrature import lebesgue
 from roa_cli.sos.cost import estimate
 from roa_cli.sos.repair import repair
-from roa_cli.stages.inner import inner_program
-from roa_cli.stages.outer import outer_program
 
 VAN_DER_POL = PROBLEMS / "van_der_pol_3d.yaml"
 COUNTS = (1, 2, 4, 6, 8, 10)
@@ -30,20 +31,23 @@ def dgemm_rate(size: int = 3000) -> float:
     return 2 * size**3 / min(times)
 
 
+def below_zero(solution, z):
+    return np.any([v(z) < 0 for name, v in solution.polynomials.items() if name.startswith("v")], axis=0)
+
+
 def degree_16(threads: int | None) -> list[list[str]]:
     system, rows = closed_loop(VAN_DER_POL)[0], []
-    z = sampling.state_sample(system, 2**17).points
+    z = sampling.state_sample(plant_of(system), 2**17).points
     with threadpool_limits(threads):
         peak = dgemm_rate()
         for stage in ("outer", "inner"):
             program, measure = paper_program(VAN_DER_POL, stage, 16)
             solution = timed(program, measure, repeats=2)
             rate = estimate(program).flops * solution.iterations / solution.solve_seconds
-            names = [name for name in program.unknowns if name.startswith("v")]
-            before, started = sets.any_negative([solution.polynomials[n] for n in names], z), time.perf_counter()
+            before, started = below_zero(solution, z), time.perf_counter()
             assert not repair(program, solution)
             proof = time.perf_counter() - started
-            lost = (before != sets.any_negative([solution.polynomials[n] for n in names], z)).mean()
+            lost = (before != below_zero(solution, z)).mean()
             share = f"{rate / 1e9:.0f} of {peak / 1e9:.0f} ({rate / peak:.0%})"
             rows.append(
                 [stage, str(threads or "all"), f"{seconds(solution):.1f} s", share, f"{proof:.1f} s", f"{lost:.3%}"]
@@ -59,13 +63,13 @@ def with_inputs(count: int) -> str:
     text = text.replace("0.5*u", " + ".join(f"0.5*u{j}/{count}" for j in range(count)))
     text = text.replace("-2*x2", "-2*x2" + "".join(f" + {0.02 * j:g}*u{j}/{count}" for j in range(count)))
     system = normalise(parse_problem(text))
-    return per_iteration(outer_program(system, 5, 1 / system.frame.rate), lebesgue(system, 10))
+    return per_iteration(Workbench(system).program(OuterBound(order=5, beta=fmpq(1))), lebesgue(system, 10))
 
 
 def with_discounts(count: int) -> str:
-    system, controller = closed_loop(VAN_DER_POL)
-    betas = [fmpq(1, 1000) * 2**k for k in range(count)]
-    return per_iteration(inner_program(system, controller, 5, betas), lebesgue(system, 10))
+    system, law = closed_loop(VAN_DER_POL)
+    betas = tuple(fmpq(1, 1000) * 2**k * system.frame.rate for k in range(count))
+    return per_iteration(Workbench(system).program(InnerSet(order=5, betas=betas, law=law)), lebesgue(system, 10))
 
 
 def per_iteration(*arguments) -> str:

@@ -5,4 +5,3 @@ constraints:
   - x^4 + y^4 < 1
   - (x - 0.5)^2 + (y - 0.3)^2 > 0.3^2
 target: {center: {x: 0, y: 0}, radius: 0.15}
-effort: quick

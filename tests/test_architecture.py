@@ -15,7 +15,8 @@ LAYERS = [
     "core.claims",
     "core.record",
     "files sos",
-    "solvers simulation result",
+    "solvers simulation",
+    "result",
     "scaling export text.monomials",
     "search",
     "diagnosis",
@@ -27,8 +28,6 @@ LAYERS = [
     "__init__ __main__",
 ]
 HEIGHTS = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
-# A result evaluates its laws with `simulation`, in which a few modules follow a result's controller.
-MUTUAL = {"simulation", "result"}
 UNTRUSTED = "solvers search simulation scaling sos plots result export report diagnosis text runner"
 
 
@@ -55,7 +54,7 @@ def edges():
 
 
 def test_imports_go_one_way(edges):
-    assert not {(a, b) for a, b in edges if a != b and {a, b} != MUTUAL and HEIGHTS[b] >= HEIGHTS[a]}
+    assert not {(a, b) for a, b in edges if a != b and HEIGHTS[b] >= HEIGHTS[a]}
     assert {a for a, b in edges if b == "solvers"} <= {"solvers", "search", "runner", "commands"}
 
 

@@ -147,8 +147,8 @@ def simulate(
     import numpy as np
 
     from roa_cli.result.result import load_result
+    from roa_cli.result.trajectories import ClosedLoop
     from roa_cli.simulation.sampling import state_sample
-    from roa_cli.simulation.trajectories import ClosedLoop
     from roa_cli.text import outcomes, states
 
     loaded = load_result(result)

@@ -6,9 +6,9 @@ from scipy.interpolate import PchipInterpolator
 from roa_cli.arrays import Floats
 from roa_cli.core.problem.model import Problem
 from roa_cli.plots.view import View
+from roa_cli.result.trajectories import ClosedLoop, Trajectory
 from roa_cli.simulation import sampling
 from roa_cli.simulation.ensemble import Test
-from roa_cli.simulation.trajectories import ClosedLoop, Trajectory
 
 CANDIDATES = 4096
 POINTS = 400  # of a line

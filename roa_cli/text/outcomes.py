@@ -5,7 +5,7 @@ from math import sqrt
 from typing import Any
 
 from roa_cli.result.result import Result
-from roa_cli.simulation.trajectories import UNDECIDED, Trajectory
+from roa_cli.result.trajectories import UNDECIDED, Trajectory
 from roa_cli.text.summary import one_digit, table
 
 

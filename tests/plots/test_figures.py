@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from roa_cli import parse_problem, save_result
 from roa_cli.plots import pairs, paths, regions
 from roa_cli.plots.view import choose_pairs, choose_view
-from roa_cli.simulation.trajectories import Trajectory
+from roa_cli.result.trajectories import Trajectory
 
 FOUR = """\
 states: {a: [-1, 1], b: [-2, 2], c: [0, 3], d: [-1, 1]}
