@@ -27,6 +27,10 @@ lint: $(DEVELOP)
 paper: $(foreach name,$(PAPER),results/$(name).h5 results/$(name).png results/$(name)_times.md)
 
 bench: $(DEVELOP)
+	$(BIN)/pip install --quiet --editable '.[grids]'
+	$(BIN)/python benchmarks/searches.py $(SLOW) quadrotor_12d
+	$(BIN)/python benchmarks/workers.py
+	$(BIN)/python benchmarks/grids.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/processes.py

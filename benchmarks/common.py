@@ -6,9 +6,12 @@ import tempfile
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+
+import psutil
 
 from roa_cli import load_problem
 from roa_cli.core.claims.inner import InnerSet
@@ -24,7 +27,8 @@ from roa_cli.simulation.quadrature import lebesgue
 from roa_cli.solvers import nodes, sampled
 from roa_cli.solvers.choice import Solver
 
-PROBLEMS = Path(__file__).parents[1] / "problems"
+ROOT = Path(__file__).resolve().parents[1]
+PROBLEMS = ROOT / "problems"
 
 
 @dataclass(frozen=True)
@@ -67,23 +71,26 @@ def seconds(solution: Solution) -> float:
 
 
 def run(command: Sequence[object], limit: float = 3600) -> Run:
-    """GNU time gives the peak memory: a child of this process would inherit this one's as its own."""
-    with tempfile.TemporaryDirectory() as folder:
-        started, timed_command = time.perf_counter(), ["/usr/bin/time", "-f", "%M", "-o", "peak", *map(str, command)]
-        child = subprocess.Popen(
-            timed_command,
-            cwd=folder,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            text=True,
-            start_new_session=True,
-        )
-        stopper = threading.Timer(limit, os.killpg, (child.pid, 9))
-        stopper.start()
-        output, elapsed = child.communicate()[0], time.perf_counter() - started
-        stopper.cancel()
-        peak = Path(folder, "peak").read_text().split() or ["nan"]
-        return Run(elapsed, float(peak[-1]) / 1024, output, child.returncode >= 0)
+    """The memory is the largest sum over the process and its children, sampled ten times a second."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        started, peak = time.perf_counter(), 0
+        child = psutil.Popen(list(map(str, command)), cwd=folder, stdout=output, stderr=subprocess.DEVNULL)
+        finished = threading.Event()
+
+        def watch() -> None:
+            nonlocal peak
+            while not finished.wait(0.1):
+                with suppress(psutil.Error):
+                    family = [child, *child.children(recursive=True)]
+                    peak = max(peak, sum(each.memory_info().rss for each in family))
+                    for each in family if time.perf_counter() - started > limit else ():
+                        each.kill()
+
+        threading.Thread(target=watch).start()
+        status, elapsed = os.waitpid(child.pid, 0)[1], time.perf_counter() - started
+        finished.set()
+        output.seek(0)
+        return Run(elapsed, peak / 2**20, output.read(), not os.WIFSIGNALED(status))
 
 
 def table(heading: Sequence[object], rows: Sequence[Sequence[object]]) -> str:

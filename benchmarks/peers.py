@@ -1,4 +1,4 @@
-"""The same four relaxations on the sampled solver, CSDP, SDPA and PICOS with QICS, with and without the symmetry.
+"""The same four relaxations on the sampled solver, CSDP, SDPA and PICOS with QICS, with the symmetry; SDPA also without.
 
 Needs `csdp` and `sdpa` on PATH (Debian: coinor-csdp, sdpa, libopenblas0). Every solver gets all the cores.
 """
@@ -19,7 +19,7 @@ CASES = [
     for name, degree in (("double_integrator", 16), ("van_der_pol_3d", 10))
     for stage in ("outer", "inner")
 ]
-PATIENCE, LEAST_LIMIT = 1.25, 45.0  # a peer is stopped once it has clearly lost to another
+PATIENCE, LEAST_LIMIT = 1.25, 20.0  # a peer is stopped once it has clearly lost to another
 OWN_DEFAULTS = ["env", "-u", "OPENBLAS_THREAD_TIMEOUT"]  # roa sets it for its own two BLAS libraries
 NATIVE = {
     "sdpa": ([*OWN_DEFAULTS, "sdpa", "-numThreads", os.cpu_count(), "-o", "answer", "-ds"], r"objValDual\s*=\s*(\S+)"),
@@ -54,21 +54,21 @@ def compare(case: tuple[str, str, int], symmetric: bool, reference: float) -> tu
         paths = [Path(folder, f"{basis}.dat-s") for basis in ("monomials", "chebyshev")]
         for path in paths:
             path.write_text("".join(sdpa_lines(program, measure, path.stem == "monomials")))
-        for name in NATIVE:
+        for name in NATIVE if symmetric else ["sdpa"]:
             own = []
             for path in paths if shutil.which(name) else ():
                 own += filter(None, [native(name, path, min([limit(), *(each[0] for each in own)]))])
                 finished += own
             cells.append(cell(min(own, default=None), reference, limit()) if shutil.which(name) else "not installed")
-    qics = in_python(case, symmetric, "qics", limit())
-    cells.append(cell(qics, reference, limit()))
+    qics = in_python(case, symmetric, "qics", limit()) if symmetric else None
+    cells += [cell(qics, reference, limit())] if symmetric else ["", ""]
     return cells, min([*finished, *filter(None, [qics])], default=None)
 
 
 def cell(figures: Figures, reference: float, limit: float = 0) -> str:
     if figures is None:
         return f"over {limit:.0f} s"
-    return f"{figures[0]:.2f} s, {figures[1]:.0f} MiB, {abs(figures[2] / reference - 1):.0e}"
+    return f"{figures[0]:.2f} s, {abs(figures[2] / reference - 1):.0e}"
 
 
 def main() -> None:

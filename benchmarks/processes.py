@@ -7,6 +7,8 @@ from pathlib import Path
 
 from common import PROBLEMS, run, table
 
+from roa_cli import load_result
+
 ROA = Path(sys.executable).with_name("roa")
 
 
@@ -21,25 +23,23 @@ def ellipsoid(states: int) -> str:
         "dynamics": {x: f"(q - 1)*{x}" for x in names},
         "constraints": [f"{squares} < 1"],
         "target": [f"{squares} < 0.3^2"],
-        "outer": {"order": 3, "beta": 1},
-        "inner": {"order": 3, "beta": 0.01},
     }
     return json.dumps(problem)
 
 
-def row(label: str, arguments: list, repeats: int) -> list[str]:
-    best = min((run([ROA, *arguments]) for _ in range(repeats)), key=lambda each: each.seconds)
-    assert best.output, f"{label} failed"
-    return [label, f"{best.seconds:.3g} s", f"{best.mebibytes:.0f} MiB"]
+def row(label: str, problem: Path, repeats: int) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [ROA, "run", problem, "--fresh", "-o", path := Path(folder, "result.h5")]
+        best = min((run(command) for _ in range(repeats)), key=lambda each: each.seconds)
+        inner, outer = (load_result(path).volumes[name].value for name in ("inner", "outer"))
+    return [label, f"{inner:.4g}", f"{outer:.4g}", f"{best.seconds:.3g} s", f"{best.mebibytes:.0f} MiB"]
 
 
 if __name__ == "__main__":
-    rows = [
-        row("`roa --help`", ["--help"], 10),
-        row("`roa run` on the double integrator", ["run", PROBLEMS / "double_integrator.yaml"], 3),
-    ]
+    rows = [row("The double integrator at the paper's settings", PROBLEMS / "double_integrator.yaml", 3)]
     with tempfile.TemporaryDirectory() as folder:
-        for states in map(int, sys.argv[1:] or (6, 8)):
+        for states in map(int, sys.argv[1:] or (12,)):
             (path := Path(folder, "ellipsoid.yaml")).write_text(ellipsoid(states))
-            rows.append(row(f"`roa run` on {states} states at degree 6", ["run", path], 1))
-    print(table(["command", "time", "peak memory"], rows))
+            rows.append(row(f"An ellipsoid in {states} states", path, 1))
+    print(table(["Problem", "Inner volume", "Outer volume", "Time", "Memory"], rows))
+    print(f"`roa --help`: {min(run([ROA, '--help']).seconds for _ in range(10)):.2f} s")
