@@ -1,4 +1,4 @@
-"""The same four relaxations on the sampled solver, CSDP, SDPA and PICOS with QICS, with the symmetry; SDPA also without.
+"""Four relaxations on the sampled solver, CSDP, SDPA and PICOS with QICS, with the symmetry; SDPA also without.
 
 Needs `csdp` and `sdpa` on PATH (Debian: coinor-csdp, sdpa, libopenblas0). Every solver gets all the cores.
 """

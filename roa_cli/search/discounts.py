@@ -67,14 +67,16 @@ class Discounts:
         if self.rising:
             most = MOST_STEP_RISE if self.system.problem.discrete and isinstance(self.claim, Link) else 0.9
             return -rounded(min(most, MOST_RISE / self.probe.slow_time), 1)
-        return rounded(LEAST_FALL / max(self.probe.slow_time, 3), 1)
+        thinning = max(1, len(self.system.problem.states) - 6)  # beta costs radius, and in many states that is dear
+        return rounded(LEAST_FALL / max(self.probe.slow_time, 3) / thinning, 1)
 
     def fitted(self) -> Guess:
         """From simulation. A fit that aims too high collapses, and then a smaller region is tried."""
         system, probe, beta = self.system, self.probe, self.beta
         degrees = 2 * self.claim.order, discount_degree(system, self.claim)
         fit, fits = fitting.SampleFit(system, probe, self.group, degrees, float(beta + 2 * headroom(beta))), []
-        for ambition in AMBITIONS:
+        thin = isinstance(self.claim, Link) and (not self.claim.earlier or len(system.problem.states) <= FEW_STATES)
+        for ambition in AMBITIONS if thin else AMBITIONS[:-1]:  # elsewhere so little is not worth its fit
             fits.append(fit.solve(ambition))
             if fits[-1][2] > ENOUGH * ambition * probe.weights.sum():
                 break

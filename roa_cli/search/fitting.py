@@ -19,12 +19,14 @@ from roa_cli.sos import symmetry
 
 MARGIN = 0.01  # in units of v
 FALL = 0.02  # by which v must fall, beyond what is needed, along a long path
-RIDGES = (2e-4, 1e-6)  # on v and on the discount
+RIDGES = (1e-3, 3e-6)  # on v and on the discount
 # The weight of the inequalities against the wish for v = -1, in the region and elsewhere, phase by phase.
 STIFFNESSES = ((1, 0), (1, 0.1), (2, 0.6), (5, 3), (15, 15), (40, 40), (100, 100), (100, 100))
 LEAST_BAR = 10  # the weight on v >= 0 where it is barred; with less, v turns negative everywhere and then flattens
 ANCHOR = 0.05  # the weight, for each unit of stiffness, that holds v's mean at -1 on the core of the region
-THIN = 0.1  # below this ambition the discount is first fitted alone: v would otherwise flatten before it has caught up
+THIN = 0.1  # below this ambition v starts as a bowl, and the discount is first fitted alone, or else v flattens
+THIN_RIDGE = 1e-3  # of the usual: round a small set, v has to be large
+FORGIVEN = 5  # failing samples, which the SDP can usually mend
 SLOW = 1e-3  # of a usual speed: slower states count as this fast
 ADDED = 200  # states of each kind, in each phase
 HUNT = (0.15, 0.05, 0.015)  # the distances at which worse states are sought near the worst
@@ -87,11 +89,10 @@ class SampleFit:
         region, core = probe.soonest(ambition), probe.weights * probe.soonest(CORE * ambition)
         pull = np.sqrt(probe.weights / probe.weights.max())
         mass = float((pull[region] ** 2).sum())
-        ridge = (
-            np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass * ambition**2
-        )  # round a small set, v is large
+        ridge = np.repeat(RIDGES, [self.split, self.discount.shape[1]]) * mass * (THIN_RIDGE if ambition < THIN else 1)
         anchor, unknowns = core @ self.rows[0, : len(core)] / core.sum(), np.zeros(len(ridge))
-        unknowns[: self.split] = self._bowl(probe.weights * region)
+        if ambition < THIN:
+            unknowns[: self.split] = self._bowl(probe.weights * region)
         for within, elsewhere in STIFFNESSES:
             if elsewhere >= 1:
                 self._add_violated(*self._series(unknowns))
@@ -108,7 +109,8 @@ class SampleFit:
         images = self._images(unknowns)[:, : len(region)]
         v, depth = images[0], float(np.clip(-anchor @ unknowns[: self.split], 0, 1))  # a flat v fails by little
         rising = self._slopes(images)[0] > depth * self.fall + np.maximum(v * images[-1], 0)
-        sound = v < v[probe.barred | (probe.free & rising)].min(initial=0)
+        failing = np.sort(np.r_[v[probe.barred | (probe.free & rising)], np.zeros(FORGIVEN + 1)])
+        sound = v < min(failing[FORGIVEN], 0)
         return *self._series(unknowns), float(max(probe.weights @ sound, DOUBTFUL * depth**2 * probe.weights @ (v < 0)))
 
     def _bowl(self, weights: Floats) -> Floats:

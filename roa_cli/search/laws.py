@@ -12,7 +12,7 @@ from roa_cli.core.claims.input_range import InputRange
 from roa_cli.core.record.relaxation import Origin, Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
-from roa_cli.search import improvement, linear
+from roa_cli.search import energy, improvement, linear
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import ensemble, sampling
 from roa_cli.simulation.plant import Plant, plant_of
@@ -20,11 +20,11 @@ from roa_cli.simulation.plant import Plant, plant_of
 INPUT_COSTS = (0.1, 1.0, 0.02, 10.0)
 STARTS = 600
 FEEDBACK_LAWS = 3
-ALIKE = 0.03  # the mean difference of two laws, in half-ranges of the inputs
+ALIKE = 0.05  # the mean difference of two laws, in half-ranges of the inputs
 MOST_CONSTANTS = 9
 FEW_VARIABLES = 3  # up to which a cubic law costs a link little more than a linear one
 IMPROVING_SECONDS = 3.0
-WEAK = 0.2  # a score
+WEAK = 0.5  # a score below which the system may have to swing
 NOTABLY = 1.03  # a score that is less far ahead is within the sampling's noise
 
 
@@ -102,8 +102,9 @@ def candidates(bench: Workbench, system: System) -> list[Candidate]:
         better = improvement.improve(bench, system, found[0].law(system) or Law(), degree, y, IMPROVING_SECONDS)
         if improvement.score(bench, system, better, y) > NOTABLY * max(scores):
             found = [found[0], as_written(f"{found[0].method}, improved", better, system), *found[1:-1]]
-    if max(scores, default=1) < WEAK and system.domain.arcs:  # it may have to swing
-        found += [as_written("damping", law, system) for law in linear.dampers(system)]
+    if max(scores, default=1) < WEAK and system.domain.variables <= FEW_VARIABLES:
+        pumps = [(improvement.score(bench, system, law, y), law) for law in energy.pumps(system, y)]
+        found += [as_written("energy", law, system) for score, law in pumps if score > NOTABLY * max(scores)]
     count, trim = bench.plant.inputs, linear.trim(bench.plant)
     rest = np.zeros(count) if trim is None else np.round(trim[1], 3)
     if 3**count <= MOST_CONSTANTS:

@@ -15,7 +15,6 @@ from roa_cli.simulation import ensemble
 from roa_cli.simulation.plant import Plant, plant_of
 
 PURSUIT_GAINS = (1.5, 4.0)
-DAMPER_GAIN = 8.0
 Function = Callable[[Floats], Floats]
 
 
@@ -119,16 +118,6 @@ def lqr(system: System, input_cost: float, sizes: Floats | None = None) -> Law |
 
 def constant(system: System, inputs: Floats) -> Law:
     return Law(tuple(Series(np.zeros((1, system.domain.variables), int), np.array([float(u)])) for u in inputs), True)
-
-
-def dampers(system: System) -> Iterator[Law]:
-    """Laws that push against the state's offset along each input's field, and with it: they drain and pump energy."""
-    plant = plant_of(system)
-    if found := trim(plant):
-        errors, fields = offsets(system, found[0])[0], linearised(plant, *found)[1].T
-        rows = np.round(fields / (np.abs(fields).max(axis=1, keepdims=True) + 1e-300), 3)
-        for gain in (DAMPER_GAIN, -DAMPER_GAIN):
-            yield Law(tuple(Series.of(combination(gain * row, errors)) for row in rows), True)
 
 
 def pursuits(system: System, starts: Floats) -> Iterator[Law]:

@@ -18,7 +18,7 @@ from roa_cli.simulation import ensemble, sampling
 from roa_cli.sos import symmetry
 
 MANY_STATES = 4  # from here, two variables for an angle cost more than a remainder does
-ROUGHEST = 0.03
+SMOOTH, ROUGHEST = 0.01, 0.03  # remainders, as shares of the speeds
 USELESS = 1.0  # remainders as large as the speeds
 MOST_VARIABLES = 9  # beyond which lifting is out of reach, whatever the remainder
 SMALL_REGION, TINY_REGION = 0.12, 0.05  # of X
@@ -45,7 +45,8 @@ def whole_chart(system: System) -> Chart:
     )
     if len(problem.states) >= MANY_STATES and (problem.frequencies or problem.divisors) and not tied:
         chart = charts.local(system, Chart(plain=True))
-        if chart and (charts.roughness(system.in_chart(chart)) < ROUGHEST or system.domain.variables > MOST_VARIABLES):
+        roughest = ROUGHEST if problem.divisors else SMOOTH  # a denominator raises every degree as well
+        if chart and (charts.roughness(system.in_chart(chart)) < roughest or system.domain.variables > MOST_VARIABLES):
             return chart
     return system.chart
 
@@ -61,7 +62,7 @@ def choose(bench: Workbench, whole: Chart, home: Candidate) -> Places:
     apart = (
         system.domain.arcs and plant.states < 2 * MANY_STATES
     )  # links in the two kinds of chart cannot rest on each other
-    exact = charts.roughness(system) < ROUGHEST / 3 or system.domain.arcs
+    exact = charts.roughness(system) < SMOOTH or system.domain.arcs
     if share >= SMALL_REGION and exact and (plant.states < MANY_STATES or apart):
         return Places(whole, (whole,))
     local = ellipsoids(bench, system, law, fine=bool(share < SMALL_REGION))

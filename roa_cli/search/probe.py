@@ -17,8 +17,9 @@ from roa_cli.core.proof.program import Measure
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
 from roa_cli.search import saddles
+from roa_cli.search.chart_states import ChartStates
 from roa_cli.search.workbench import Workbench
-from roa_cli.simulation import ensemble, sampling
+from roa_cli.simulation import ensemble
 from roa_cli.simulation.plant import corners
 
 STEPS, STAYING_STEPS = 1000, 150
@@ -83,6 +84,7 @@ class Prober:
         self.guide = guide
         self.system, self.inward = bench.system.in_chart(claim.chart), isinstance(claim, Link)
         self.policy, self.random = ensemble.policy_of(self.system, guide), np.random.default_rng(seed)
+        self.states = ChartStates(self.system, self.random)
         fixed = [
             float((x - d.middle) / d.half_width)
             for x, d in zip(claim.chart.values, self.plant.problem.uncertain, strict=False)
@@ -95,7 +97,7 @@ class Prober:
             return ()
         runs = self._runs(self.wanted, self._settled(known))
         ends = np.concatenate([run.ends[run.reached & ~self.plant.in_target(run.ends)] for run in runs])
-        even = self._even(len(self.wanted))
+        even = self.states.even(len(self.wanted))
         holds = Cells(self.bench.system, known, self.inward).levels(np.r_[ends, even]) < -2 * float(DEPTH) * self.inward
         worth = np.r_[np.ones(len(ends)), np.full(len(even), 0.02 if self.inward else 0.3)]
         chosen, allowed = list[int](), np.ones(len(known), bool)
@@ -109,10 +111,10 @@ class Prober:
     def probe(self, rests: Sequence[Cell], opposed: Sequence[Cell]) -> Probe | None:
         """None if no wanted state is in the region. `opposed` are the other side's cells."""
         plant, count, settled = self.plant, POINTS * min(self.plant.states, 4), self._settled(rests)
-        even, near = self._even(count), self._near(count // 5)
+        even, near = self.states.even(count), self.states.near_target(count // 5)
         local = near[: len(near) * (self.inward and not rests)]
         starts = np.r_[
-            self.wanted, local, self._edge(even[: count // 4 * self.inward]), even[: count // 4 * self.inward]
+            self.wanted, local, self.states.at_edge(even[: count // 4 * self.inward]), even[: count // 4 * self.inward]
         ]
         good, bad, times, lengths, trace = self._fates(starts, settled)
         weights = np.r_[
@@ -125,9 +127,9 @@ class Prober:
         good &= self.inward | (weights > 0)
         owners, moments, path = (np.concatenate(parts) for parts in zip(*trace, strict=True))
         on_way = self.random.permutation(
-            np.flatnonzero((weights[owners] > 0) & self._inside(path) & ~plant.in_target(path))
+            np.flatnonzero((weights[owners] > 0) & self.states.contain(path) & ~plant.in_target(path))
         )[: count // 3]
-        barred_too = self._barred(count // 8)
+        barred_too = even[:0] if self.inward else self.states.in_target(count // 8)  # a fence must keep the target
         stuck = self._stuck(even[:SEEDS], settled)[: count // 4]
         rest = np.r_[even[count // 4 * self.inward :], near[len(local) :], barred_too, stuck]
         y, more = np.r_[starts, path[on_way], rest], len(on_way) + len(rest)
@@ -138,7 +140,7 @@ class Prober:
         weights = np.r_[
             weights, np.full(len(on_way), NEARBY * weights.sum() / max(len(on_way), 1)), np.zeros(len(rest))
         ]
-        free, crowded = ~self._exempt(y, settled), self._crowded(SPARE * count)
+        free, crowded = ~self._exempt(y, settled), self.states.crowded(SPARE * count)
         if not (weights * free * ~barred).any():
             return None
         crowded, wins = crowded[~self._exempt(crowded, settled)], weights[: len(starts)] > 0
@@ -152,7 +154,7 @@ class Prober:
             weights * free * ~barred / len(self.wanted),
             np.r_[times, times[owners[on_way]] - moments[on_way], np.zeros(len(rest))],
             (crowded, self._options(crowded)),
-            self._exits(SPARE * count // 4, settled) if self.inward else self._barred(count),
+            self._exits(SPARE * count // 4, settled) if self.inward else self.states.in_target(count),
             partial(self._around, settled),
             *(float(np.quantile(each[wins], 0.95)) + 1e-3 for each in (times, lengths)),
         )
@@ -166,33 +168,31 @@ class Prober:
         def field(y: Floats) -> Floats:
             return plant.velocity(y, self.policy(y, np.arange(len(y))))
 
-        y = saddles.stable_manifolds(plant, field, seeds, lambda y: self._inside(y) & ~self._exempt(y, settled))
+        y = saddles.stable_manifolds(plant, field, seeds, lambda y: self.states.contain(y) & ~self._exempt(y, settled))
         return self.random.permutation(y)
 
     def _around(self, settled: ensemble.Test, y: Floats, distance: float) -> tuple[Floats, Options]:
-        """A step that would leave the domain ends on its edge."""
-        shape, plant = self.claim.chart.ellipsoid, self.plant
-        s = (self.system.variables_at(y) if shape else y) + distance * self.random.standard_normal(y.shape)
-        for ball in (*self.system.domain.balls, *((arc.sine,) for arc in self.system.domain.arcs if not arc.periodic)):
-            s[:, ball] /= np.maximum(np.linalg.norm(s[:, ball], axis=1, keepdims=True) * (1 + 1e-6), 1)
-        y = self._placed(s)
-        y = y[plant.in_state_set(y) & ~self._exempt(y, settled)]
+        y = self.states.jittered(y, distance)
+        y = y[self.plant.in_state_set(y) & ~self._exempt(y, settled)]
         return y, self._options(y)
 
     def _exits(self, count: int, settled: ensemble.Test) -> Floats:
         """Free states from which the next moment may be outside."""
         discrete = self.plant.problem.discrete
-        y = self._crowded(count) if discrete else self._edge(self._even(count))
+        y = self.states.crowded(count) if discrete else self.states.at_edge(self.states.even(count))
         y = y[~self._exempt(y, settled)]
         options, slips = self._options(y), np.diag(self._slips() * self.plant.states**0.5)
         options += [v + side * slip for v in options for slip in slips if slip.any() for side in (-1, 1)]
         steps = [v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in options]
-        return y[~np.all([self._inside(y + step) for step in steps], axis=0)]
+        return y[~np.all([self.states.contain(y + step) for step in steps], axis=0)]
 
     def _slips(self) -> Floats:
         """The most that the remainders add to each state's velocity. The proof counts the exits that they make too."""
         system, shape = self.system, self.claim.chart.ellipsoid
-        z, back = system.variables_at(self._even(64)), shape.floats[1].T if shape else np.eye(system.domain.variables)
+        z, back = (
+            system.variables_at(self.states.even(64)),
+            shape.floats[1].T if shape else np.eye(system.domain.variables),
+        )
         sizes = [np.abs(Stack(field)(z) @ back).max(axis=0) for mode in system.modes for field in mode.remainders]
         return np.max([np.zeros(len(back)), *sizes], axis=0)[: self.plant.states] / float(system.floor)
 
@@ -203,14 +203,10 @@ class Prober:
     def _exempt(self, y: Floats, settled: Callable[[Floats], Booleans]) -> Booleans:
         return settled(y) | (self.plant.in_target(y) & self.inward)
 
-    def _inside(self, y: Floats) -> Booleans:
-        within = np.square(self.system.variables_at(y)).sum(axis=1) < 1 if self.claim.chart.ellipsoid else True
-        return self.plant.in_state_set(y) & within
-
     def _runs(self, starts: Floats, settled: ensemble.Test) -> list[ensemble.Outcomes]:
         steps = STAYING_STEPS if self.lasting else STEPS
         longest = LONGEST_PATH if self.plant.inputs and not self.guide.degree and not self.guide.given else np.inf
-        inside = self._inside if self.claim.chart.ellipsoid else None
+        inside = self.states.contain if self.claim.chart.ellipsoid else None
         return [
             self.bench.count(
                 ensemble.follow(
@@ -254,63 +250,3 @@ class Prober:
         between = plant.problem.discrete and plant.inputs <= 2  # a map's best input need not be extreme
         inputs = np.array(list(product((-1, 0, 1), repeat=plant.inputs))) if between else corners(plant.inputs)
         return [plant.velocity(y, u, self.natures[0]) for u in inputs]
-
-    def _even(self, count: int) -> Floats:
-        shape = self.claim.chart.ellipsoid
-        sample = (
-            sampling.ellipsoid_sample(self.plant, shape, 2**14)
-            if shape
-            else sampling.state_sample(self.plant, 2**14, True)
-        )
-        return sample.points[:count]
-
-    def _near(self, count: int) -> Floats:
-        """At every distance from the target, where the flow is slow and the inequality delicate."""
-        middle, radii = self.plant.target_middle, np.minimum(self.plant.target_radii, 0.5)
-        if self.plant.problem.goal == "stay":
-            radii = radii / 20
-        y = np.r_[
-            sampling.cloud(self.plant, middle, radii, count),
-            sampling.cloud(self.plant, middle, 0.9 * radii, count // 2, 2 * radii),
-        ]
-        return y[self._inside(y)]
-
-    def _barred(self, count: int) -> Floats:
-        """States of the target, which a fence must keep."""
-        plant = self.plant
-        if self.inward or plant.problem.for_ever:
-            return np.empty((0, plant.states))
-        low, high = plant.target_extremes.min(axis=0), plant.target_extremes.max(axis=0)
-        y = np.r_[plant.target_extremes, low + (high - low) * self.random.random((20 * count, plant.states))]
-        return y[plant.in_target(y) & plant.in_state_set(y)][:count]
-
-    def _placed(self, s: Floats) -> Floats:
-        shape = self.claim.chart.ellipsoid
-        return self.plant.wrapped(shape.floats[0] + s @ shape.floats[1].T if shape else s)
-
-    def _crowded(self, count: int) -> Floats:
-        """States that are denser towards the domain's edge, where polynomials vary most."""
-        domain, s = self.system.domain, self.random.uniform(-1, 1, (count, self.plant.states))
-        for ball in (*domain.balls, *((arc.sine,) for arc in domain.arcs if not arc.periodic)):
-            sphere = self.random.standard_normal((count, len(ball) + 1))
-            s[:, ball] = (sphere / np.linalg.norm(sphere, axis=1, keepdims=True))[:, 1:]
-        y = self._placed(s)
-        return y[self._inside(y)]
-
-    def _edge(self, starts: Floats) -> Floats:
-        """Just within where random rays leave. Some go on along the edge that they met, to reach the corners."""
-        directions, shape = self.random.standard_normal(starts.shape), self.claim.chart.ellipsoid
-        directions[:, self.plant.angles] *= bool(self.plant.problem.constraints or shape)
-        directions /= np.abs(directions).max(axis=1, keepdims=True) + 1e-300
-        ends = starts + (2 * self.plant.states**0.5 * directions @ shape.floats[1].T if shape else 4 * directions)
-        if not shape:
-            intervals = [ball[0] for ball in self.system.domain.balls if len(ball) == 1]
-            corner = np.ix_(np.arange(0, len(ends), 4), np.array(intervals, dtype=int))
-            ends[corner] = np.clip(starts[corner] + 2 * directions[corner], -1, 1)
-        leaving = ~self._inside(ends)
-        inside, outside = starts[leaving], ends[leaving]
-        for _ in range(18):
-            middle = (inside + outside) / 2
-            within = self._inside(middle)[:, None]
-            inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
-        return self.plant.wrapped(inside)

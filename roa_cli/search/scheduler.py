@@ -20,9 +20,11 @@ REPEAT = 0.5  # of its last yield: what the same arm is expected to realise of w
 LEAST_YIELD = 0.002
 CROWDING = 0.5  # a proposal's gain is counted at this share for each task of its side that is under way
 DOUBT = 0.5  # what is left of the promise of a topic or a means after each new arm that realises next to nothing
+LEAST_TRUST = 0.08  # so that something new is tried before what has failed is tried again
 PERSISTENCE = 0.3  # of the yield for a second that a task was chosen for: it goes on while it sees this much ahead
 EVEN_START = 5.0  # seconds that each side is credited with, before the one that has had less is preferred
 LARGE = 0.15  # of the budget: one side has no two tasks of this size under way, since they would gain the same
+LATE = 0.05  # of the budget: a larger task is not started so late that it would end alone, with workers idle
 LEAST_RATE = 2e-5  # the gain for a second of work below which nothing pays
 
 
@@ -99,8 +101,13 @@ class Scheduler(Generic[Task, Outcome]):
             if each.required and each.arm not in self._left and all(each.arm != other.arm for other in running):
                 return each
             seconds, rivals = self._seconds(each), [other for other in running if other.side == each.side]
-            if seconds > room or any(
-                each.topic == other.topic or min(seconds, self._seconds(other)) > LARGE * budget for other in rivals
+            alone = seconds > LATE * budget and 2 * seconds > room and self.work > budget / 2
+            if (
+                seconds > room
+                or alone
+                or any(
+                    each.topic == other.topic or min(seconds, self._seconds(other)) > LARGE * budget for other in rivals
+                )
             ):
                 continue
             rate = self._value(each) * CROWDING ** len(rivals) / seconds
@@ -121,7 +128,7 @@ class Scheduler(Generic[Task, Outcome]):
         left, again = self._left.get(proposal.arm, (0.0, 0.0))
         fresh = max(proposal.potential - 1.2 * left, 0.0)  # potentials are noisy
         trust = prod(self._trust.get(key, 1.0) for key in (proposal.topic, *proposal.means)) ** 0.5
-        hope = self._yields.get(proposal.family, FIRST_YIELD) * trust
+        hope = self._yields.get(proposal.family, FIRST_YIELD) * max(trust, LEAST_TRUST)
         return min(proposal.potential, left) * again + fresh * hope
 
     def _learn(self, proposal: Proposal[Task], gain: float, work: float) -> None:

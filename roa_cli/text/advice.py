@@ -169,7 +169,8 @@ def _inner(result: Result) -> str:
     if problem.inner.orders or problem.inner.betas or fixed.is_fixed(problem.inner):
         beta = "try other `inner.beta`" if problem.for_ever else "lower `inner.beta`"
         return f"To prove more, leave `inner` out for a full search, raise `inner.order` above {order}, or {beta}."
-    return f"To prove more, {_more_effort(problem)}set `inner.order` above {order}, or narrow the state ranges."
+    higher = f"set `inner.order` above {order}" if result.links else "enlarge the target"
+    return f"To prove more, {_more_effort(problem)}{higher}, or narrow the state ranges."
 
 
 def _controller(result: Result) -> str:

@@ -6,11 +6,14 @@ import shutil
 import numpy as np
 import pytest
 from flint import fmpq
-from helpers import DATA, faults, forged
+from helpers import DATA, box_points, faults, forged, system_of
 from numpy.polynomial import chebyshev
 
-from roa_cli.core.polynomials.exact import rational
+from roa_cli.core.polynomials.chebyshev import Series, Stack
+from roa_cli.core.polynomials.exact import rational, ring
+from roa_cli.core.polynomials.ridges import Ridge, as_ridge
 from roa_cli.core.system.approximation import Approximation, remainder_holds
+from roa_cli.simulation.plant import plant_of
 
 FUNCTIONS = {
     "exp": ("exp", 0, np.exp, -2, 3),
@@ -62,3 +65,34 @@ def test_verify_catches_an_approximation_that_claims_too_much(key, factor):
             member.attrs[name] = json.dumps(json.loads(member.attrs[name], object_hook=shrunk))
     found = faults("r.h5")
     assert found and not any("edited" in fault or "does not hold" in fault for fault in found), found
+
+
+SLIP = "(a + b/3)"
+NESTED = {
+    "a tyre": f"sin(1.5*atan(5*{SLIP}))",
+    "with its curvature term": f"sin(1.6*atan(3*{SLIP} - 0.8*(3*{SLIP} - atan(3*{SLIP}))))",
+    "within a piecewise function": f"sat(1.5*tanh(2*{SLIP}), -1, 0.7) + exp(sin(a - b))",
+}
+
+
+@pytest.mark.parametrize("name", NESTED)
+def test_the_true_velocity_is_within_the_remainders_of_a_piece_that_applies(name):
+    system = system_of(
+        f"states: {{a: [-1, 1], b: [-1, 1]}}\ndynamics:\n  a: -{NESTED[name]}\n  b: -b\ntarget: [a^2 + b^2 < 0.01]"
+    )
+    y, used = box_points([[-1, 1]] * 2, 5000), np.full(5000, np.inf)
+    true, one = plant_of(system).velocity(y)[:, 0], system.domain.ring.constant(1)
+    for mode in system.modes:
+        remainder = sum(abs(float(field[0].leading_coefficient())) for field in mode.remainders) + 1e-12
+        share = np.abs(true - Series.of(mode.fields[0][0])(y)) / remainder
+        used = np.minimum(used, np.where(Stack([*mode.guards, one])(y).min(axis=1) >= 0, share, np.inf))
+        assert remainder < 0.05 * np.abs(true).max()
+    assert 0.1 < used.max() <= 1
+
+
+def test_a_ridge_is_found_exactly_and_only_where_there_is_one():
+    a, b = ring(2).gens()
+    form, t = a - b / 2, ring(1).gen(0)
+    assert as_ridge(form**3 - form) == Ridge((3 * t / 2) ** 3 - 3 * t / 2, form / fmpq(3, 2))
+    assert as_ridge(form**2, [form, 2 - 2 * form, b]) == Ridge((t + 1) ** 2 / 4, 2 * form - 1)
+    assert as_ridge(form**3 + b) is None and as_ridge(a * b) is None

@@ -24,7 +24,7 @@ class Board:
         for name, job in self.jobs.items():
             if job.potential:
                 fields = job.side, name, job.topic or name, job.potential, job.seconds
-                yield Proposal(*fields, lambda _, name=name: name, job.required)
+                yield Proposal(*fields, lambda _, name=name: name, required=job.required)
 
     def start(self, name):
         self.started.append(name)
@@ -56,8 +56,13 @@ def test_the_most_gain_for_a_second_comes_first():
 
 
 def test_nothing_is_started_that_the_budget_cannot_pay_for():
-    board = Board(large=Job(0.9, 11), **{f"job{k}": Job(0.01, 3) for k in range(9)})
-    assert spent(board, 10, width=3).work == 9 and "large" not in board.started
+    board = Board(large=Job(0.9, 101), **{f"job{k}": Job(0.01, 3) for k in range(40)})
+    assert spent(board, 100, width=3).work == 99 and "large" not in board.started
+
+
+def test_a_large_task_is_not_started_so_late_that_it_would_end_alone():
+    board = Board(large=Job(0.001, 30), **{f"job{k}": Job(0.01, 3) for k in range(20)})
+    assert spent(board, 100, width=3).work == 60 and "large" not in board.started
 
 
 def test_the_work_that_was_done_counts_and_not_its_estimate():

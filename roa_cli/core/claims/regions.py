@@ -82,7 +82,8 @@ def _outflow(system: System, motions: Sequence[Motion], g: Exact) -> list[Cuts]:
     else:
         cases = [((*m.guards, *guards), rise) for m, own in zip(motions, rises, strict=True) for guards, rise in own]
     # A state may creep up to an edge that it never reaches. At a gate, rounding would then take its law away.
-    found = [(*guards, normalised(-rise)) for guards, rise in cases if g in system.gates or not (rise % g).is_zero()]
+    reached = [(guards, rise) for guards, rise in cases if g in system.gates or not (rise % g).is_zero()]
+    found = [(*guards, *([normalised(-rise)] if rise else [])) for guards, rise in reached]
     return [cuts for cuts in found if not contradictory(cuts, system.domain.balls)]
 
 

@@ -225,7 +225,8 @@ class Encloser:
         whole = from_chebyshev({(k,): c for k, c in enumerate(series.coefficients)}, 1)
         error = series.remainder + size(whole.derivative(0)) * s.error
         if (
-            s.error
+            self.highest
+            and s.error
             and (ridge := as_ridge(s.polynomial, (*piece.guards, *piece.implied)))
             and self._in_states(s.polynomial)
         ):

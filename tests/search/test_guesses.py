@@ -1,0 +1,38 @@
+"""What the search works out about a system before it solves anything, against closed forms."""
+
+import numpy as np
+from helpers import system_of
+
+from roa_cli.search import energy, improvement, laws, saddles
+from roa_cli.search.workbench import Workbench
+from roa_cli.simulation.plant import plant_of
+
+WEAK_MOTOR = """\
+states: {theta: angle, omega: [-8, 8]}
+inputs: {u: [-1.5, 1.5]}
+dynamics: {theta: omega, omega: 9.8*sin(theta) - 0.1*omega + u}
+target: {center: {theta: 0, omega: 0}, radius: {theta: 0.2, omega: 0.5}}
+"""
+
+
+def test_pumping_energy_swings_up_a_pendulum_that_lqr_cannot():
+    system = system_of(WEAK_MOTOR)
+    bench, y = Workbench(system), laws.starts(plant_of(system))
+    pumped = max(improvement.score(bench, system, law, y) for law in energy.pumps(system, y))
+    assert pumped > 0.6 and improvement.score(bench, system, laws.simple_laws(system)[0].law(system), y) < 0.3
+
+
+def test_a_strongly_damped_system_conserves_nothing():
+    system = system_of(WEAK_MOTOR.replace("0.1*omega", "5*omega"))
+    assert not list(energy.pumps(system, laws.starts(plant_of(system))))
+
+
+def test_the_stable_manifolds_of_saddles_are_found():
+    text = "states: {x: [-2, 2], y: [-2, 2]}\ndynamics: {x: x^3 - x, y: x - y}\ntarget: [x^2 + y^2 < 0.01]"
+    plant = plant_of(system_of(text))
+    seeds = np.random.default_rng(0).uniform(-1, 1, (32, 2))
+    found = saddles.stable_manifolds(
+        plant, plant.velocity, seeds, lambda y: plant.in_state_set(y) & ~plant.in_target(y)
+    )
+    x, y = 2 * found.T
+    assert np.allclose(np.abs(x), 1, atol=1e-4) and x.min() < 0 < x.max() and np.ptp(y[x > 0]) > 2
