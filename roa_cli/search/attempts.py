@@ -7,19 +7,22 @@ from roa_cli.arrays import Floats
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.descent import Descent
 from roa_cli.core.claims.link import Link
-from roa_cli.core.proof.program import Program
+from roa_cli.core.proof.program import Measure, Program
 from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.search import mirrors, symmetries
-from roa_cli.search.discounts import Discounts
+from roa_cli.search.discounts import MANY_STATES, Discounts
 from roa_cli.search.probe import Probe, Prober
 from roa_cli.search.workbench import Workbench
 from roa_cli.sos import symmetry
+from roa_cli.sos.narrowing import Idle
 
 HOPELESS = 0.004  # a guess that holds less of the wanted states is not worth its SDP
 SHORTFALL = 0.5  # a program that proves less of what the samples promised lacks room in its sums of squares
 RECOVERED = 0.15  # of that promise: what solving again with more room gains, on average
 RETRY = 2.0  # times the attempt's work so far: the most that this may cost
+POLISHES = 3
+NEARLY_ALL = 0.8  # of the wanted states: a first link that holds less lacks more than a margin
 TOLERANCE = 5e-4  # on the repair, in units of v; the sets do not show it
 
 
@@ -43,6 +46,7 @@ class Attempt:
     opposed: tuple[Cell, ...]  # the other side's
     method: Method = Method.FITTED
     fixed: int = 0  # as a bit mask, the variables that no symmetry of v may reverse
+    idle: Idle = Idle()
     seed: int = 0
     price: float = 0.0  # the share of the wanted states that is worth a second of solving
 
@@ -53,7 +57,8 @@ class Attempt:
         if (probe := prober.probe(claim.earlier, self.opposed)) is None:
             return []
         group = symmetry.subgroup(symmetries.of_claim(bench.system, claim), [self.fixed])
-        discounts, rate = Discounts(bench, claim, group, probe, self.method is Method.RISING), bench.system.frame.rate
+        discounts = Discounts(bench, claim, group, self.idle, probe, self.method is Method.RISING)
+        rate = bench.system.frame.rate
         if self.method is Method.CONSTANT:
             claim, measure, hoped = replace(claim, beta=discounts.beta * rate), probe.everywhere(), 0.0
         else:
@@ -61,10 +66,10 @@ class Attempt:
             if guess is None:
                 return []
             claim, hoped = replace(claim, beta=guess.beta * rate, discount=guess.discount), guess.share
-            if self.method is not Method.LOCAL and not self._pays(hoped, bench, bench.program(claim, group)):
+            if self.method is not Method.LOCAL and not self._pays(hoped, bench, bench.program(claim, group, self.idle)):
                 return []
             claim, measure = replace(claim, discount=discounts.floored(guess)), probe.near(guess.v)
-        program = bench.program(claim, group)
+        program = bench.program(claim, group, self.idle)
         relaxation = bench.attempt(claim, program, measure, TOLERANCE)
         richer = replace(program, surplus=2)
         if (
@@ -75,11 +80,31 @@ class Attempt:
         ):
             again = bench.attempt(claim, richer, measure, TOLERANCE)
             relaxation = max(relaxation, again, key=lambda each: _share(probe, each))
+        if isinstance(claim, Link) and not claim.earlier and bench.plant.states > MANY_STATES:
+            relaxation, program = self._polished(discounts, measure, relaxation, program)
         useful = _share(probe, relaxation) > HOPELESS
         found = [relaxation, *(mirrors.images(bench, relaxation, program, self.known) if useful else ())]
         for each in found:  # the certificates hold all that is still needed
             each.solution.squares, each.solution.moments = [], []
         return found
+
+    def _polished(
+        self, discounts: Discounts, measure: Measure, best: Relaxation, program: Program
+    ) -> tuple[Relaxation, Program]:
+        """A fit keeps a margin, which costs radius. Solving in turn for the discount and for v wins that back."""
+        bench, probe = discounts.bench, discounts.probe
+        for _ in range(POLISHES):
+            share = _share(probe, best)
+            if discounts.rising or share < NEARLY_ALL:
+                break
+            if not (found := discounts.roomiest(best.cells[0].level.exact())):
+                break
+            claim = replace(discounts.claim, beta=discounts.beta * bench.system.frame.rate, discount=found["discount"])
+            again = bench.attempt(claim, own := bench.program(claim, program.group), measure, TOLERANCE)
+            if _share(probe, again) < share:
+                break
+            best, program = again, own
+        return best, program
 
     def _pays(self, share: float, bench: Workbench, program: Program) -> bool:
         return share > HOPELESS and share > self.price * bench.seconds(program)

@@ -10,12 +10,13 @@ from roa_cli.core.claims.descent import Descent, headroom
 from roa_cli.core.claims.link import Link
 from roa_cli.core.claims.motion import closed_loop, open_loop, require_change_below
 from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.core.polynomials.exact import degree, rounded
+from roa_cli.core.polynomials.exact import Exact, degree, rounded
 from roa_cli.core.proof.program import Affine, Measure, Program
 from roa_cli.core.system.normal_form import System
 from roa_cli.search import fitting, linear
 from roa_cli.search.probe import Probe
 from roa_cli.search.workbench import Workbench
+from roa_cli.sos.narrowing import Idle, narrowed
 from roa_cli.sos.symmetry import Group
 
 AMBITIONS = (1.0, 0.3, 0.07)  # the shares of the simulated region, soonest settled first, that a fit aims at
@@ -25,6 +26,7 @@ LEAST_FALL = 0.0075  # the share by which beta makes v fall on the slowest way
 MOST_RISE = 5.0  # times the slowest way's rate: how far below 0 a discount may be where it need not be positive
 MOST_STEP_RISE = 0.03  # for a map's link: with more, the fit lets v decay to 0 outside the region
 SIZE_PENALTY = fmpq(1, 10**4)
+MANY_STATES = 6  # beyond which a little radius is much volume
 FEW_STATES = 3  # up to which a discount of degree 4 or more is cheap, and much the better
 
 
@@ -36,13 +38,16 @@ class Guess:
     share: float  # of the wanted states
 
 
-def discount_degree(system: System, claim: Descent) -> int:
+def discount_degree(system: System, claim: Descent, idle: Idle) -> int:
     """As high as costs nothing beside Lv, and higher where the programs are small."""
     motions = closed_loop(system, claim.law, pruned=True) if isinstance(claim, Link) else open_loop(system)
     fields = [*(m.field for m in motions), *(f for m in motions for term in m.terms for _, _, f in term.options)]
-    highest, below = max(degree(part) for field in fields for part in field), degree(system.denominator)
+    highest, below = (
+        max(degree(part) for field in fields for i, part in enumerate(field) if i not in idle),
+        degree(system.denominator),
+    )
     wanted = below + 2
-    if len(system.problem.states) <= FEW_STATES and claim.order > 2:
+    if len(set(range(system.domain.states)) - idle) <= FEW_STATES and claim.order > 2:
         wanted = max(below + 4, highest + 1, below + claim.order)
     return max(wanted + wanted % 2, 0 if system.problem.discrete else highest - highest % 2)
 
@@ -52,6 +57,7 @@ class Discounts:
     bench: Workbench
     claim: Descent  # its beta is the user's if it is not 0
     group: Group
+    idle: Idle
     probe: Probe
     rising: bool  # whether the discount may be negative
 
@@ -67,14 +73,15 @@ class Discounts:
         if self.rising:
             most = MOST_STEP_RISE if self.system.problem.discrete and isinstance(self.claim, Link) else 0.9
             return -rounded(min(most, MOST_RISE / self.probe.slow_time), 1)
-        thinning = max(1, len(self.system.problem.states) - 6)  # beta costs radius, and in many states that is dear
+        thinning = max(1, len(self.system.problem.states) - MANY_STATES)  # beta costs radius
         return rounded(LEAST_FALL / max(self.probe.slow_time, 3) / thinning, 1)
 
     def fitted(self) -> Guess:
         """From simulation. A fit that aims too high collapses, and then a smaller region is tried."""
         system, probe, beta = self.system, self.probe, self.beta
-        degrees = 2 * self.claim.order, discount_degree(system, self.claim)
-        fit, fits = fitting.SampleFit(system, probe, self.group, degrees, float(beta + 2 * headroom(beta))), []
+        degrees = 2 * self.claim.order, discount_degree(system, self.claim, self.idle)
+        bases = fitting.bases(narrowed(system.domain, self.idle), self.group, degrees)
+        fit, fits = fitting.SampleFit(system, probe, bases, float(beta + 2 * headroom(beta))), []
         thin = isinstance(self.claim, Link) and (not self.claim.earlier or len(system.problem.states) <= FEW_STATES)
         for ambition in AMBITIONS if thin else AMBITIONS[:-1]:  # elsewhere so little is not worth its fit
             fits.append(fit.solve(ambition))
@@ -105,24 +112,30 @@ class Discounts:
         energy = Series.of(function)
         rising = np.max([linear.change(system, energy, probe.y, each) for each in probe.options], axis=0) >= 0
         level = 0.7 * energy(probe.z)[probe.free & (probe.barred | rising)].min(initial=energy(probe.z).max())
-        guess, measure = None, Measure(probe.z, np.ones(len(probe.z)) / len(probe.z))
+        guess = None
         for shrink in BACK_OFF if level > 1e-12 else ():  # in many dimensions the samples miss where it rises
             v = function / rounded(level * shrink, 3) - 1
-            program, discount = self._with_discount(self.beta)
-            margin, motions = program.polynomial("margin", 0), closed_loop(system, claim.law, pruned=True)
-            outside = [system.state_set.cut(*cuts) for cuts in regions.outside_target(system)]
-            require_change_below(program, system, motions, "Lv", Affine(v), discount * v - margin, outside)
-            program.require("margin <= 1", -margin + 1, system.state_set)
-            program.minimise(discount * SIZE_PENALTY - margin)
-            if found := self.bench.solve(program, measure, 1e-5).polynomials:
+            if found := self.roomiest(v):
                 guess = Guess(Series.of(v), found["discount"], self.beta, probe.share(Series.of(v)))
                 if found["margin"].coefficients[0] > 0:
                     break
         return guess
 
+    def roomiest(self, v: Exact) -> dict[str, Series]:
+        """The discount under which a first link's v descends with the largest margin, and that margin."""
+        system, z = self.system, self.probe.z
+        assert isinstance(self.claim, Link)
+        program, discount = self._with_discount(self.beta)
+        margin, motions = program.polynomial("margin", 0), closed_loop(system, self.claim.law, pruned=True)
+        outside = [system.state_set.cut(*cuts) for cuts in regions.outside_target(system)]
+        require_change_below(program, system, motions, "Lv", Affine(v), discount * v - margin, outside)
+        program.require("margin <= 1", -margin + 1, system.state_set)
+        program.minimise(discount * SIZE_PENALTY - margin)
+        return self.bench.solve(program, Measure(z, np.ones(len(z)) / len(z)), 1e-5).polynomials
+
     def _with_discount(self, beta: fmpq) -> tuple[Program, Affine]:
         system = self.system
-        program = Program(system.domain, self.group)
-        discount = program.polynomial("discount", discount_degree(system, self.claim))
+        program = Program(narrowed(system.domain, self.idle), self.group)
+        discount = program.polynomial("discount", discount_degree(system, self.claim, self.idle))
         program.require("discount >= beta", discount - (beta + headroom(beta)) * system.denominator, system.state_cover)
         return program, discount

@@ -11,6 +11,7 @@ from scipy.linalg import blas, cho_factor, cho_solve, cholesky, solve_triangular
 
 from roa_cli.arrays import Booleans, Floats
 from roa_cli.core.polynomials.chebyshev import Basis, Series, Stack
+from roa_cli.core.polynomials.domain import Domain
 from roa_cli.core.system.normal_form import System
 from roa_cli.search import linear
 from roa_cli.search.probe import Options, Probe
@@ -41,8 +42,13 @@ ROUGHNESS = 1.5  # times a remainder: the proof's polynomial is off the true fie
 FLOPS_PER_SECOND = 2e10
 
 
-def sizes(system: System, group: symmetry.Group, degrees: tuple[int, int]) -> int:
-    return sum(symmetry.class_sizes(d, system.domain.largest_exponents(d), group)[0] for d in degrees)
+def sizes(domain: Domain, group: symmetry.Group, degrees: tuple[int, int]) -> int:
+    return sum(symmetry.class_sizes(d, domain.largest_exponents(d), group)[0] for d in degrees)
+
+
+def bases(domain: Domain, group: symmetry.Group, degrees: tuple[int, int]) -> list[Basis]:
+    """Of v and of the discount."""
+    return [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +71,8 @@ class SampleFit:
     `rows` takes v's to its value, then to its slope along each option, then to what each remainder adds to that slope.
     """
 
-    def __init__(
-        self, system: System, probe: Probe, group: symmetry.Group, degrees: tuple[int, int], least_discount: float
-    ) -> None:
-        self.system, self.probe, self.least_discount, domain = system, probe, least_discount, system.domain
-        self.bases = [Basis(symmetry.classes(d, domain.largest_exponents(d), group)[0]) for d in degrees]
+    def __init__(self, system: System, probe: Probe, bases: list[Basis], least_discount: float) -> None:
+        self.system, self.probe, self.bases, self.least_discount = system, probe, bases, least_discount
         grams = ((values := basis.values(probe.z)).T @ values / len(values) for basis in self.bases)
         self.triangles = [cholesky(gram + 1e-13 * np.trace(gram) * np.eye(len(gram))) for gram in grams]
         self.slowest = max(np.quantile(_speeds(probe.options)[probe.region], [0.01, 0.75]) * [1, SLOW]) + 1e-12

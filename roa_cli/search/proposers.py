@@ -17,7 +17,7 @@ from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
 from roa_cli.scaling import charts
-from roa_cli.search import fitting, symmetries
+from roa_cli.search import fitting, subsystems, symmetries
 from roa_cli.search.attempts import Attempt, Method
 from roa_cli.search.discounts import discount_degree
 from roa_cli.search.gap import Scout
@@ -25,6 +25,7 @@ from roa_cli.search.laws import Candidate
 from roa_cli.search.probe import POINTS
 from roa_cli.search.scheduler import Proposal
 from roa_cli.search.workbench import Workbench
+from roa_cli.sos.narrowing import Idle
 
 MAX_ORDER = 12
 FIRST_ORDER = 3  # or the highest below it that costs no more than FIRST_SECONDS
@@ -59,25 +60,28 @@ class Proposer:
         self.bench, self.scout, self.sides, self.given_orders, self.betas = bench, scout, sides, orders, betas
         self.fewest_starts = max(FEWEST_STARTS, 2 * bench.plant.states - FEWEST_STARTS)  # fewer do not span a set
         self._seconds: dict[object, float] = {}
-        self._highest: dict[Chart, int] = {}
+        self._highest: dict[tuple[Chart, Idle], int] = {}
 
-    def sized(self, claim: Descent) -> Iterator[tuple[Descent, float]]:
+    def sized(self, claim: Descent, idle: Idle) -> Iterator[tuple[Descent, float]]:
         """The claim at each order that is on offer, with its estimated work."""
         orders = self.given_orders
         if not orders:
-            cheap = [k for k in range(2, FIRST_ORDER + 1) if self.seconds(replace(claim, order=k)) <= FIRST_SECONDS]
+            cheap = [
+                k for k in range(2, FIRST_ORDER + 1) if self.seconds(replace(claim, order=k), idle) <= FIRST_SECONDS
+            ]
             first = max(cheap, default=1)
-            orders = range(first, min(max(self._highest.get(claim.chart, 0) + 1, first), MAX_ORDER) + 1)
-        return ((each, self.seconds(each)) for each in (replace(claim, order=order) for order in orders))
+            orders = range(first, min(max(self._highest.get((claim.chart, idle), 0) + 1, first), MAX_ORDER) + 1)
+        return ((each, self.seconds(each, idle)) for each in (replace(claim, order=order) for order in orders))
 
-    def seconds(self, claim: Descent) -> float:
-        key = claim.chart, claim.order, isinstance(claim, Link) and (claim.law.degree, claim.law.given)
+    def seconds(self, claim: Descent, idle: Idle) -> float:
+        key = claim.chart, claim.order, idle, isinstance(claim, Link) and (claim.law.degree, claim.law.given)
         if key not in self._seconds:
             system = self.bench.system.in_chart(claim.chart)
-            degree = discount_degree(system, claim)
-            like = replace(claim, beta=fmpq(1, 2), discount=Series.of(system.domain.ring.gen(0) ** degree))
-            program = self.bench.program(like, () if system.domain.states < 6 else None)
-            unknowns = fitting.sizes(system, program.group, (2 * claim.order, degree))
+            degree = discount_degree(system, claim, idle)
+            kept = system.domain.ring.gen(min(set(range(system.domain.states)) - idle))
+            like = replace(claim, beta=fmpq(1, 2), discount=Series.of(kept**degree))
+            program = self.bench.program(like, () if system.domain.states < 6 else None, idle)
+            unknowns = fitting.sizes(program.domain, program.group, (2 * claim.order, degree))
             fit = 100 * POINTS * unknowns * (unknowns / 2 + 200) / fitting.FLOPS_PER_SECOND
             self._seconds[key] = SIMULATION_SECONDS + fit + 1.5 * self.bench.seconds(program)
         return self._seconds[key]
@@ -97,16 +101,19 @@ class Proposer:
         known: Sequence[Cell],
         method: Method,
         fixed: int,
+        idle: Idle,
         price: float,
     ) -> Attempt:
-        self._highest[claim.chart] = max(self._highest.get(claim.chart, 0), claim.order)
+        self._highest[claim.chart, idle] = max(self._highest.get((claim.chart, idle), 0), claim.order)
         self.sides.attempts += 1
         scout, opposed = self.scout, self.sides.outer if isinstance(claim, Link) else self.sides.inner
         weights = scout.weights[wanted]  # the strata have unequal ones, so the states are drawn by weight
         even = np.ptp(weights) < 1e-3 * weights.max()
         rows = np.random.default_rng(0).choice(len(weights), len(weights), p=weights**0.5 / (weights**0.5).sum())
         starts = scout.starts[wanted] if even else scout.starts[wanted][rows]
-        return Attempt(claim, guide, starts, tuple(known), tuple(opposed), method, fixed, self.sides.attempts, price)
+        return Attempt(
+            claim, guide, starts, tuple(known), tuple(opposed), method, fixed, idle, self.sides.attempts, price
+        )
 
 
 class Links(Proposer):
@@ -131,10 +138,10 @@ class Links(Proposer):
             potential = min(potential, reach) if self.sides.inner else potential
             doubt = 1 + (charts.roughness(system) / (ROUGH if known else ROUGH_AT_FIRST)) ** 2
             topic = "link", _unsigned(law) if symmetries.of_system(system) else k
-            sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law))
+            sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law), Idle())
             for (claim, seconds), (method, share) in product(sized, methods.items()):
                 task, family = (
-                    partial(self.attempt, claim, law, won, known, method, 0),
+                    partial(self.attempt, claim, law, won, known, method, 0, Idle()),
                     ("link", chart, claim.order, method, bool(law.degree)),
                 )
                 required = bool(self.given_orders) and not k and share == 1 and chart == places[0]
@@ -170,14 +177,17 @@ class Fences(Proposer):
         methods = {Method.FITTED: leaving}
         if not problem.for_ever and problem.outer.traps is not False:
             methods[Method.RISING] = 1 - (1 - RISING_SHARE) * leaving
-        for beta in self.betas or [fmpq(0)]:
-            sized = self.sized(Fence(chart=chart, order=1, beta=beta))
+        narrowings = {Idle(): known}
+        if fixed and (idle := subsystems.idle_for(self.bench.system.in_chart(chart), fixed.bit_length() - 1)):
+            narrowings[idle] = [cell for cell in known if subsystems.ignores(cell, idle)]
+        for beta, (idle, known) in product(self.betas or [fmpq(0)], narrowings.items()):
+            sized = self.sized(Fence(chart=chart, order=1, beta=beta), idle)
             for (claim, seconds), (method, share) in product(
                 sized, ({Method.CONSTANT: 1.0} if beta else methods).items()
             ):
                 task, family = (
-                    partial(self.attempt, claim, guide, wanted, known, method, fixed),
-                    ("fence", claim.order, beta, method, edge is None),
+                    partial(self.attempt, claim, guide, wanted, known, method, fixed, idle),
+                    ("fence", claim.order, beta, method, edge is None, idle),
                 )
                 yield Proposal(
                     "outer",

@@ -20,7 +20,7 @@ from roa_cli.search import symmetries
 from roa_cli.simulation import ensemble, quadrature
 from roa_cli.simulation.plant import Plant, plant_of
 from roa_cli.solvers.choice import TOLERANCE, Solver
-from roa_cli.sos import cost
+from roa_cli.sos import cost, narrowing
 from roa_cli.sos.repair import repair
 from roa_cli.sos.symmetry import Group
 from roa_cli.version import VERSION
@@ -66,9 +66,10 @@ class Workbench:
     def plant(self) -> Plant:
         return plant_of(self.system)
 
-    def program(self, claim: Claim, group: Group | None = None) -> Program:
-        """With the symmetries that the claim keeps, or those of them that are given."""
+    def program(self, claim: Claim, group: Group | None = None, idle: narrowing.Idle = frozenset()) -> Program:
+        """With the symmetries that the claim keeps, or those of them that are given, and without `idle` variables."""
         program = claim.program(self.system.in_chart(claim.chart))
+        program.domain = narrowing.narrowed(program.domain, idle)
         program.group = symmetries.of_claim(self.system, claim) if group is None else group
         return program
 

@@ -11,7 +11,7 @@ from roa_cli.core.polynomials.domain import Domain
 from roa_cli.core.polynomials.exact import Exact, degree, mirrored, parity
 from roa_cli.core.proof.program import Inequality, Measure, Program, Substitution
 from roa_cli.core.proof.solution import Solution, Square
-from roa_cli.sos import symmetry
+from roa_cli.sos import narrowing, symmetry
 from roa_cli.sos.symmetry import Group
 
 
@@ -36,14 +36,16 @@ class Identity:
         """A basis of the polynomials that the two sides can be."""
         return symmetry.classes(self.degree, self.largest(self.degree), self.group)[0]
 
-    def moment_exponents(self) -> Integers:
-        """The moments that symmetry does not make zero."""
-        return symmetry.classes(self.degree, (self.degree,) * self.domain.variables, self.group)[0]
+    def moment_exponents(self, group: Group | None = None) -> Integers:
+        """The moments that its own symmetries, or these, do not make zero."""
+        largest = tuple(self.degree * (i not in narrowing.idle_in(self.domain)) for i in range(self.domain.variables))
+        return symmetry.classes(self.degree, largest, self.group if group is None else group)[0]
 
     def multipliers(self) -> Iterator[tuple[int, Exact, int]]:
         """Each generator's number, the generator, and the degree of the polynomials squared beside it."""
         for number, generator in enumerate((self.domain.ring.constant(1), *self.inequality.region.generators)):
-            yield number, generator, (self.degree - degree(generator)) // 2
+            if not narrowing.is_idle(generator, self.domain):
+                yield number, generator, (self.degree - degree(generator)) // 2
 
     def gram_bases(self, half: int) -> list[Integers]:
         return list(symmetry.classes(half, self.largest(half), self.group).values())
@@ -60,9 +62,8 @@ def identities(program: Program) -> list[Identity]:
         if key not in orbits:
             needed = max([program.degree(inequality.expression), *map(degree, inequality.region.generators)])
             needed += program.surplus * any(isinstance(each, int) for _, each in inequality.expression.terms)
-            found.append(
-                Identity(program.domain.extended(inequality.region.extras), inequality, needed + needed % 2, group)
-            )
+            domain = narrowing.domain_of(inequality, program.domain)
+            found.append(Identity(domain, inequality, needed + needed % 2, group))
             orbits[key] = found[-1], 0
             flips = [] if symmetric else [0]
             for flip in flips:
@@ -96,7 +97,7 @@ def spread(solution: Solution, parts: list[tuple[Identity, list[Square], Floats]
     """Give every inequality its certificate and all its moments, from each identity's squares and nonzero moments."""
     by_position = {}
     for identity, squares, moments in parts:
-        everything = symmetry.exponents_up_to(identity.degree, (identity.degree,) * identity.domain.variables)
+        everything = identity.moment_exponents(())
         complete = np.zeros(len(everything))
         complete[symmetry.labels(everything, identity.group) == 0] = moments / len(identity.images)
         for position, flip in identity.images:

@@ -1,0 +1,53 @@
+"""Fences on the few states that drive a limit."""
+
+import numpy as np
+import pytest
+from flint import fmpq
+from helpers import system_of
+
+from roa_cli.core.claims.fence import Fence
+from roa_cli.search import subsystems
+from roa_cli.search.workbench import Workbench
+from roa_cli.simulation.quadrature import lebesgue
+from roa_cli.solvers.choice import Solver
+from roa_cli.sos import cost
+
+CASCADE = """\
+states: {x: [-1, 1], y: [-1, 1], z: [-1, 1]}
+inputs: {u: [-0.5, 0.5]}
+dynamics: {x: x + u, y: x - y, z: y - z}
+target: [x^2 + y^2 + z^2 < 0.01]
+"""
+ON_A_CIRCLE = """\
+states: {x: [-2, 2], y: [-2, 2], heading: angle}
+inputs: {u: [-1, 1]}
+dynamics: {x: cos(heading), y: sin(heading), heading: u}
+target: [x^2 + y^2 < 0.1]
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "state", "idle"),
+    [
+        (CASCADE, 0, {1, 2}),
+        (CASCADE, 1, {2}),
+        (CASCADE, 2, set()),
+        (CASCADE + "horizon: 1", 0, {1, 2}),
+        (CASCADE + "time: discrete", 0, set()),
+        (ON_A_CIRCLE, 0, {1}),
+    ],
+)
+def test_a_state_depends_on_what_drives_it(text, state, idle):
+    assert subsystems.idle_for(system_of(text), state) == idle
+
+
+@pytest.mark.parametrize("solver", ["sampled", "cvxopt"])
+def test_a_narrow_fence_is_proved_for_the_whole_system_at_less_cost(solver):
+    bench, claim = Workbench(system_of(CASCADE), Solver(solver)), Fence(order=2, beta=fmpq(1))
+    narrow = bench.program(claim, idle=subsystems.idle_for(bench.system, 0))
+    found = bench.attempt(claim, narrow, lebesgue(bench.system, 4))
+    assert found.proved and not found.cells[0].level.exponents[:, 1:].any()
+    assert cost.estimate(narrow).flops < cost.estimate(bench.program(claim)).flops / 2
+    y = np.random.default_rng(0).uniform(-1, 1, (2000, 3))
+    lost = found.cells[0].level(y) < 0
+    assert lost.mean() > 0.1 and np.abs(y[lost, 0]).min() > 0.5  # the input can hold any |x| < 0.5
