@@ -33,7 +33,7 @@ def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
     problem = unlifted(system.problem) if chart.plain else system.problem
     if all(atom.switches for atom in problem.atoms):
         return chart
-    tolerance, best, fault = TOLERANCES.get(len(problem.states), FINE if fine else TOLERANCE), (np.inf, chart), ""
+    tolerance, best, fault = _tolerance(system, fine), (np.inf, chart), ""
     for highest, pieces in _options(len(problem.states), fine):
         if pieces > 1 and _worst_function(best[1]) < tolerance / 2:  # the products are at fault, and pieces do not help
             break
@@ -57,10 +57,16 @@ def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
 
 
 def local(system: System, chart: Chart, fine: bool = False) -> Chart | None:
-    """For a chart that the search can do without."""
-    with suppress(InputError):
-        return fitted(system, chart, fine)
-    return None
+    """For a chart that the search can do without. An ellipsoid is cleared of divisions if they make it rough."""
+    best, least = None, np.inf
+    clearable = chart.ellipsoid and system.problem.divisors and not system.problem.discrete
+    for each in (chart, replace(chart, cleared=True)) if clearable else (chart,):
+        if least > _tolerance(system, fine):
+            with suppress(InputError):
+                found = fitted(system, each, fine)
+                if (own := roughness(system.in_chart(found))) < least / 2:
+                    best, least = found, own
+    return best
 
 
 def with_values(system: System, chart: Chart, scaled: Floats) -> Chart:
@@ -92,6 +98,10 @@ def roughness(system: System) -> float:
         errors = [np.abs(Stack(field)(z) @ back).max(axis=0) for field in mode.remainders]
         worst = max([worst, *((error / speeds).max() for error in errors), *(float(law.error) for law in mode.given)])
     return worst
+
+
+def _tolerance(system: System, fine: bool) -> float:
+    return TOLERANCES.get(len(system.problem.states), FINE if fine else TOLERANCE)
 
 
 def _worst_function(chart: Chart) -> float:

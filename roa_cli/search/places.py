@@ -26,7 +26,7 @@ STARTS = 1000
 ROUNDS = 12
 GROWTH = 1.5
 SIZES = (fmpq(6, 5), fmpq(4, 5), fmpq(1, 2), fmpq(1, 4))  # of the ellipsoid that has the region's second moments
-SENSITIVE_SIZES = tuple(fmpq(k, 32) for k in (26, 16, 11, 8, 4))  # where remainders decide which size works
+SENSITIVE_SIZES = tuple(fmpq(k, 32) for k in (26, 20, 16, 11, 8, 4))  # where remainders decide which size works
 CLOSE_SIZES = tuple(fmpq(k, 32) for k in (32, 24, 18, 14, 11, 8))  # in many states, where volumes differ far more
 WIDEST_TURN = 0.6  # of half a circle
 

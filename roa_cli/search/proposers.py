@@ -33,9 +33,9 @@ FIRST_SECONDS = 2.0
 SIMULATION_SECONDS = 0.3
 FEWEST_STARTS = 4
 MOST_GROWTH = 100  # the factor by which one more link is expected to enlarge the inner set, at best
-# From here, samples miss where a remainder spoils a link. So a chart with remainders waits for a smaller one's link,
-# outside which the speeds are higher.
-NESTED_STATES = 8
+# In a sliver of X, or from this many states, a remainder spoils a link where the speeds are low. So a chart with
+# remainders waits for a smaller one's link, which it may exceed by this factor in radius.
+NESTED_STATES, NESTED_GROWTH = 8, 2.1
 # Remainders of this share of the speeds halve a link's promise. The first link must cope with the target's slow edge.
 ROUGH, ROUGH_AT_FIRST = 0.25, 0.05
 FALLBACK = 0.2  # of a fitted discount's promise: that of the other ways to a first link
@@ -123,7 +123,8 @@ class Links(Proposer):
         """`admits` says whether the controller may have a law."""
         scout, problem, beta = self.scout, self.bench.system.problem, min(self.betas, default=fmpq(0))
         homes = (scout.weights[scout.won(0, chart)].sum() for chart in places)
-        reach = MOST_GROWTH * max(scout.gap.shares["inner"], min(filter(None, homes), default=0))
+        base, states = max(scout.gap.shares["inner"], min(filter(None, homes), default=0)), self.bench.plant.states
+        reach, nested = MOST_GROWTH * base, states >= NESTED_STATES or all(chart.ellipsoid for chart in places)
         for (k, candidate), chart in product(enumerate(candidates), places):
             system = self.bench.system.in_chart(chart)
             law, won, known = candidate.law(system), scout.won(k, chart), self.known(self.sides.inner, chart)
@@ -133,7 +134,7 @@ class Links(Proposer):
             if not k and not known:
                 methods |= {Method.LOCAL: FALLBACK} | ({} if problem.for_ever else {Method.CONSTANT: FALLBACK})
             potential = scout.weights[won].sum()
-            if potential > reach and chart.approximations and self.bench.plant.states >= NESTED_STATES:
+            if nested and chart.approximations and potential > min(reach, NESTED_GROWTH**states * base):
                 continue
             potential = min(potential, reach) if self.sides.inner else potential
             doubt = 1 + (charts.roughness(system) / (ROUGH if known else ROUGH_AT_FIRST)) ** 2

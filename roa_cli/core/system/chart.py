@@ -63,6 +63,7 @@ class Chart:
     plain: bool = False
     ellipsoid: Ellipsoid | None = None
     values: tuple[fmpq, ...] = ()  # fixes each uncertain value, in the user's units; () leaves them all open
+    cleared: bool = False  # the dynamics are multiplied by what they divide by, which only changes their pace
     degree: int = 0  # higher terms of the dynamics go into the remainder; 0 keeps them all
     approximations: tuple[tuple[str, tuple[Approximation, ...]], ...] = ()  # for each use of an atom, its pieces
 

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from flint import fmpq
 
 from roa_cli.core.polynomials.covering import UNIT, uncovered_point
-from roa_cli.core.polynomials.exact import Exact, variables_of
+from roa_cli.core.polynomials.exact import Exact, constant_term, variables_of
 from roa_cli.core.problem.document import Node
 from roa_cli.core.problem.model import Problem
+from roa_cli.core.system.bands import Encloser
 from roa_cli.core.system.frame import Coordinates
+from roa_cli.errors import RoaError
 
 AWAY_FROM_POLE = "Narrow the ranges or add a constraint that keeps the states away from the pole."
+FLOORS = tuple(fmpq(7, 2**k) for k in range(3, 10))  # of a cleared denominator, which is 1 in the middle of its chart
 
 
 def factors(problem: Problem) -> list[tuple[Exact, Node]]:
@@ -32,6 +35,40 @@ def common_denominator(coordinates: Coordinates) -> tuple[list[Exact], Exact, fm
     numerators = [each.numerator * (denominator / each.denominator) for each in problem.dynamics]
     size = max(map(abs, coordinates(denominator).coeffs()))
     return [numerator / size for numerator in numerators], coordinates(denominator) / size, floor / size
+
+
+def cleared(encloser: Encloser) -> tuple[list[Exact], Exact, fmpq]:
+    """The same, where each division is an atom. The true denominator is then only known to be between floor and d.
+
+    So numerators / d is the true velocity slowed by a bounded factor: the same paths, and no time is shorter.
+    """
+    problem = encloser.problem
+    parts = [*(each.numerator for each in problem.dynamics), problem.variables.ring.constant(1)]
+    for position, atom in reversed(list(enumerate(problem.atoms, problem.variables.first_atom))):
+        if atom.function == "power" and atom.exponent == -1:
+            power = max(int(part.degrees()[position]) for part in parts)
+            parts = [_times_power(part, position, atom.argument, power) for part in parts]
+    *numerators, divisor = parts
+    piece, *others = encloser.pieces("divisor", [divisor])
+    band = encloser.trimmed(encloser.at(divisor, piece), piece)
+    if others or max(variables_of(band.polynomial), default=0) >= encloser.own or not constant_term(band.polynomial):
+        raise RoaError("the denominator is not one smooth function of the states")
+    scale = 1 / constant_term(band.polynomial)
+    band = band.affine(scale)
+    middle = encloser.projected(band.polynomial)
+    for floor in FLOORS:
+        if not uncovered_point([floor + band.error - middle], [UNIT] * encloser.own):
+            return [numerator * scale for numerator in numerators], middle + band.error, floor
+    raise RoaError("the denominator could not be proved to keep its sign in the chart")
+
+
+def _times_power(polynomial: Exact, position: int, divisor: Exact, power: int) -> Exact:
+    """polynomial * divisor^power, where the variable at this position is 1 / divisor."""
+    found, reciprocal = polynomial * 0, polynomial.context().gen(position)
+    for k in range(power + 1):
+        polynomial, coefficient = divmod(polynomial, reciprocal)
+        found += coefficient * divisor ** (power - k)
+    return found
 
 
 def _multiplicity(factor: Exact, polynomial: Exact) -> int:

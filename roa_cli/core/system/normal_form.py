@@ -32,6 +32,7 @@ from roa_cli.core.system.modes import Field, Mode, mode_of
 from roa_cli.errors import RoaError
 
 MAX_MAGNIFICATION = 10**4  # of a state's rounding error, by a chart's coordinates
+DIVISOR_DEGREE = 4  # of a cleared chart's denominator, whose error changes no path
 SET_DEGREE = 8  # an approximated constraint or target may always have this degree
 
 
@@ -50,6 +51,7 @@ class System:
         radii = chart.ellipsoid.radii if chart.ellipsoid else [fmpq(1)] * len(states)
         if (
             (chart.ellipsoid and not (chart.plain and chart.ellipsoid.magnification <= MAX_MAGNIFICATION))
+            or (chart.cleared and (self.problem.discrete or not chart.ellipsoid))
             or (chart.plain and any(x.angle and radius >= 1 for x, radius in zip(states, radii, strict=True)))
             or (
                 chart.values
@@ -225,6 +227,8 @@ class System:
 
     @cached_property
     def _cleared(self) -> tuple[list[Exact], Exact, fmpq]:
+        if self.chart.cleared:
+            return denominators.cleared(self._encloser(DIVISOR_DEGREE))
         return denominators.common_denominator(self.box)
 
     def _encloser(self, highest: int) -> Encloser:

@@ -1,0 +1,57 @@
+"""A chart that is cleared of divisions models the true velocity, slowed."""
+
+import numpy as np
+import pytest
+from flint import fmpq
+from helpers import system_of
+
+from roa_cli.core.polynomials.chebyshev import Series, Stack
+from roa_cli.core.system.chart import Chart, Ellipsoid
+from roa_cli.errors import InputError, RoaError
+from roa_cli.scaling import charts
+from roa_cli.simulation.plant import plant_of
+
+ARM = """\
+states: {{a: [-1.5, 1.5], b: [-2, 2]}}
+inputs: {{u: [-1, 1]}}
+dynamics: {{a: b, b: '{rate}'}}
+target: [a^2 + b^2 < 0.01]
+"""
+SHAPE = Ellipsoid((fmpq(0), fmpq(0)), ((fmpq(4, 5), fmpq(1, 5)), (fmpq(1, 5), fmpq(1, 2))))
+CLEARED = Chart(True, SHAPE, cleared=True)
+RATES = [
+    "(sin(a)*b^2 + u)/(1.2 - cos(a)^2)",
+    "(sin(a) + u)/(cos(a) - 2)",
+    "u/(2 + a)^2 + sin(a)/(6 + b)",
+    "u/(2 + 1/(3 + a))",
+]
+
+
+@pytest.mark.parametrize("rate", RATES)
+def test_the_true_velocity_is_the_models_sped_up_within_the_remainders(rate):
+    system = system_of(ARM.format(rate=rate))
+    own = system.in_chart(charts.fitted(system, CLEARED))
+    s = np.random.default_rng(0).uniform(-0.7, 0.7, (500, 2))
+    axes, (mode,) = SHAPE.floats[1], own.modes
+    true, model = plant_of(system).velocity(s @ axes, np.ones(1)), sum(Stack(f)(s) for f in mode.fields) @ axes
+    slack = 1e-12 + sum(np.abs(Stack(field)(s) @ axes) for field in mode.remainders)
+    ends = np.sort([(model - slack) / true, (model + slack) / true], axis=0)  # what the true denominator can be
+    low, high = ends[0].max(axis=1), ends[1].min(axis=1)
+    assert (np.maximum(low, float(own.floor)) <= np.minimum(high, Series.of(own.denominator)(s) + 1e-12)).all()
+    assert np.median((high - low) / high) < 0.02
+
+
+def test_a_sharp_reciprocal_is_cleared_for_a_smaller_remainder():
+    system = system_of(ARM.format(rate=RATES[0]))
+    plain, chosen = (choose(system, Chart(True, SHAPE)) for choose in (charts.fitted, charts.local))
+    assert chosen.cleared and charts.roughness(system.in_chart(chosen)) < charts.roughness(system.in_chart(plain)) / 2
+
+
+@pytest.mark.parametrize(
+    ("rate", "more"),
+    [("u/(m + a^2)", "parameters: {m: [1, 2]}"), ("u/(1 + abs(a))", ""), ("u/(2 + a)", "time: discrete")],
+)
+def test_what_is_no_mere_change_of_pace_is_not_cleared(rate, more):
+    with pytest.raises((InputError, RoaError), match="denominator|does not fit"):
+        system = system_of(ARM.format(rate=rate) + more)
+        assert system.in_chart(charts.fitted(system, CLEARED)).modes
