@@ -42,8 +42,12 @@ def test_the_true_velocity_is_the_models_sped_up_within_the_remainders(rate):
 
 
 def test_a_sharp_reciprocal_is_cleared_for_a_smaller_remainder():
-    system = system_of(ARM.format(rate=RATES[0]))
-    plain, chosen = (choose(system, Chart(True, SHAPE)) for choose in (charts.fitted, charts.local))
+    text = (
+        ARM.format(rate=RATES[0]).replace("2]}", "2], c: [-1, 1], d: [-1, 1]}").replace("{a: b", "{c: -c, d: c, a: b")
+    )
+    system, axes = system_of(text), tuple(tuple(fmpq(4 * (i == k), 5) for i in range(4)) for k in range(4))
+    chart = Chart(True, Ellipsoid((fmpq(0),) * 4, axes))
+    plain, chosen = (choose(system, chart, fine=True) for choose in (charts.fitted, charts.local))
     assert chosen.cleared and charts.roughness(system.in_chart(chosen)) < charts.roughness(system.in_chart(plain)) / 2
 
 
