@@ -12,6 +12,7 @@ from roa_cli.core.polynomials.chebyshev import Stack
 from roa_cli.core.polynomials.exact import degree
 from roa_cli.core.problem.reader import unlifted
 from roa_cli.core.system.chart import Chart
+from roa_cli.core.system.denominators import reciprocals
 from roa_cli.core.system.normal_form import System
 from roa_cli.errors import InputError, RoaError
 from roa_cli.scaling.approximations import Chooser
@@ -59,7 +60,7 @@ def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
 def local(system: System, chart: Chart, fine: bool = False) -> Chart | None:
     """For a chart that the search can do without. An ellipsoid is cleared of divisions if they make it rough."""
     best, least = None, np.inf
-    clearable = chart.ellipsoid and system.problem.divisors and not system.problem.discrete
+    clearable = chart.ellipsoid and not system.problem.discrete and reciprocals(unlifted(system.problem))
     for each in (chart, replace(chart, cleared=True)) if clearable else (chart,):
         if least > _tolerance(system, fine):
             with suppress(InputError):

@@ -5,8 +5,10 @@ import pytest
 from flint import fmpq
 from helpers import system_of
 
+from roa_cli import parse_problem
 from roa_cli.core.polynomials.chebyshev import Series, Stack
 from roa_cli.core.system.chart import Chart, Ellipsoid
+from roa_cli.core.system.normal_form import System
 from roa_cli.errors import InputError, RoaError
 from roa_cli.scaling import charts
 from roa_cli.simulation.plant import plant_of
@@ -20,7 +22,7 @@ target: [a^2 + b^2 < 0.01]
 SHAPE = Ellipsoid((fmpq(0), fmpq(0)), ((fmpq(4, 5), fmpq(1, 5)), (fmpq(1, 5), fmpq(1, 2))))
 CLEARED = Chart(True, SHAPE, cleared=True)
 RATES = [
-    "(sin(a)*b^2 + u)/(1.2 - cos(a)^2)",
+    "(sin(a)*b^2 + u)/(1.5 - cos(a)^2)",
     "(sin(a) + u)/(cos(a) - 2)",
     "u/(2 + a)^2 + sin(a)/(6 + b)",
     "u/(2 + 1/(3 + a))",
@@ -49,6 +51,13 @@ def test_a_sharp_reciprocal_is_cleared_for_a_smaller_remainder():
     chart = Chart(True, Ellipsoid((fmpq(0),) * 4, axes))
     plain, chosen = (choose(system, chart, fine=True) for choose in (charts.fitted, charts.local))
     assert chosen.cleared and charts.roughness(system.in_chart(chosen)) < charts.roughness(system.in_chart(plain)) / 2
+
+
+def test_a_pole_within_a_divisor_is_not_cancelled():
+    system = system_of(ARM.format(rate="u/(4 + 1/tanh(a - 2))"))
+    text = system.problem.text.replace("4 + 1/tanh(a - 2)", "0.25 + 1/tanh(a - 0.5)").replace("u/", "u/tanh(a - 0.5)/")
+    with pytest.raises((InputError, RoaError)):
+        charts.fitted(System(parse_problem(text), system.frame), CLEARED)
 
 
 @pytest.mark.parametrize(

@@ -37,17 +37,24 @@ def common_denominator(coordinates: Coordinates) -> tuple[list[Exact], Exact, fm
     return [numerator / size for numerator in numerators], coordinates(denominator) / size, floor / size
 
 
+def reciprocals(problem: Problem) -> dict[int, Exact]:
+    """What the dynamics divide by, for each such atom. Not one within another, whose pole could cancel unseen."""
+    atoms = enumerate(problem.atoms, problem.variables.first_atom)
+    found = {k: atom.argument for k, atom in atoms if (atom.function, atom.exponent) == ("power", -1)}
+    used = set[int]().union(*(variables_of(each.numerator) for each in problem.dynamics))
+    return {k: found[k] for k in sorted(used.difference(*map(variables_of, found.values()))) if k in found}
+
+
 def cleared(encloser: Encloser) -> tuple[list[Exact], Exact, fmpq]:
     """The same, where each division is an atom. The true denominator is then only known to be between floor and d.
 
-    So numerators / d is the true velocity slowed by a bounded factor: the same paths, and no time is shorter.
+    So numerators / d is the true velocity slowed by a bounded factor: the same paths, and bounds on time still hold.
     """
     problem = encloser.problem
     parts = [*(each.numerator for each in problem.dynamics), problem.variables.ring.constant(1)]
-    for position, atom in reversed(list(enumerate(problem.atoms, problem.variables.first_atom))):
-        if atom.function == "power" and atom.exponent == -1:
-            power = max(int(part.degrees()[position]) for part in parts)
-            parts = [_times_power(part, position, atom.argument, power) for part in parts]
+    for position, argument in reciprocals(problem).items():
+        power = max(int(part.degrees()[position]) for part in parts)
+        parts = [_times_power(part, position, argument, power) for part in parts]
     *numerators, divisor = parts
     piece, *others = encloser.pieces("divisor", [divisor])
     band = encloser.trimmed(encloser.at(divisor, piece), piece)

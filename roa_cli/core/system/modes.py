@@ -19,7 +19,8 @@ class Mode:
 
         fields(u) + sum of d_k channels_k(u) + sum of r_l remainders_l,    for some |d_k|, |r_l| <= 1.
 
-    The d_k come from the uncertain values. In discrete time the velocity is the step to the next state.
+    The d_k come from the uncertain values. In discrete time the velocity is the step to the next state. In a cleared
+    chart it is the slowed one of `denominators.cleared`.
     """
 
     label: str
