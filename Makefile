@@ -17,12 +17,15 @@ SLOW := $(basename $(notdir $(wildcard benchmarks/baseline/slow/*.json)))
 run: results/double_integrator.h5 results/double_integrator.png
 
 test: $(DEVELOP)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n $(JOBS) --dist loadfile
 
 lint: $(DEVELOP)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The README's picture.
+results/cart_pole.png: KIND = --kind pairs
 
 paper: $(foreach name,$(PAPER),results/$(name).h5 results/$(name).png results/$(name)_times.md)
 
@@ -66,7 +69,7 @@ results/%.h5: problems/%.yaml $(SOURCES) | $(READY)
 	@touch $@
 
 results/%.png: results/%.h5 | $(READY)
-	$(BIN)/roa plot $< -o $@
+	$(BIN)/roa plot $< $(KIND) -o $@
 
 results/%_times.md: results/%.h5 benchmarks/paper_table.py benchmarks/common.py | $(READY)
 	$(BIN)/python benchmarks/paper_table.py problems/$*.yaml > $@
