@@ -14,7 +14,10 @@ def idle_for(system: System, state: int) -> Idle:
     domain, problem = system.domain, system.problem
     if problem.discrete:  # a map's inequalities hold where the whole next state is in X
         return Idle()
-    kept = {state} | variables_of(system.denominator) | ({domain.states - 1} if problem.horizon is not None else set())
+    clock = {domain.states - 1} if problem.horizon is not None else set()
+    if state in clock:  # every state gets to the end of time, and whether it has won by then depends on all
+        return Idle()
+    kept = {state} | variables_of(system.denominator) | clock
     kept = kept.union(*(variables_of(g) for mode in system.modes for g in mode.guards))
     fields = [field for mode in system.modes for field in (*mode.fields, *mode.remainders)]
     together = [*map(set, domain.balls), *({arc.sine, arc.cosine} for arc in domain.arcs)]
