@@ -16,7 +16,7 @@ from roa_cli.core.polynomials.chebyshev import Series, Stack
 from roa_cli.core.proof.program import Measure
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
-from roa_cli.search import saddles
+from roa_cli.search import orbits, saddles
 from roa_cli.search.chart_states import ChartStates
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation import ensemble
@@ -90,6 +90,9 @@ class Prober:
             for x, d in zip(claim.chart.values, self.plant.problem.uncertain, strict=False)
         ]
         self.natures = self.plant.natures if self.inward else np.array([fixed])
+        problem = self.plant.problem
+        self.can_stall = self.inward and not lasting and not problem.discrete and problem.horizon is None
+        self.windy = self.can_stall and bool(problem.uncertain)
 
     def rests(self, known: Sequence[Cell]) -> tuple[Cell, ...]:
         """The few known cells that the most wanted states end in, in their order."""
@@ -116,7 +119,8 @@ class Prober:
         starts = np.r_[
             self.wanted, local, self.states.at_edge(even[: count // 4 * self.inward]), even[: count // 4 * self.inward]
         ]
-        good, bad, times, lengths, trace = self._fates(starts, settled)
+        runs = self._runs(starts, settled)
+        good, bad, times, lengths = self._fates(starts, runs)
         weights = np.r_[
             np.full(len(self.wanted), 1.0),
             np.full(len(local), NEARBY * max(good[: len(self.wanted)].sum(), 10) / max(len(local), 1)),
@@ -125,12 +129,15 @@ class Prober:
         if not weights.any():
             return None
         good &= self.inward | (weights > 0)
+        trace = [part for run in runs for part in run.trace]
         owners, moments, path = (np.concatenate(parts) for parts in zip(*trace, strict=True))
         on_way = self.random.permutation(
             np.flatnonzero((weights[owners] > 0) & self.states.contain(path) & ~plant.in_target(path))
         )[: count // 3]
         barred_too = even[:0] if self.inward else self.states.in_target(count // 8)  # a fence must keep the target
         stuck = self._stuck(even[:SEEDS], settled)[: count // 4]
+        if self.windy:
+            stuck = np.r_[stuck, self.random.permutation(orbits.held(runs[-1], LONGEST_PATH))[: count // 8]]
         rest = np.r_[even[count // 4 * self.inward :], near[len(local) :], barred_too, stuck]
         y, more = np.r_[starts, path[on_way], rest], len(on_way) + len(rest)
         region = np.r_[good, np.ones(len(on_way), bool), np.zeros(len(rest), bool)]
@@ -161,8 +168,8 @@ class Prober:
 
     def _stuck(self, seeds: Floats, settled: ensemble.Test) -> Floats:
         """States from which a link's law comes to rest short of its goal."""
-        plant, problem = self.plant, self.plant.problem
-        if not self.inward or self.lasting or problem.discrete or problem.horizon is not None:
+        plant = self.plant
+        if not self.can_stall:
             return seeds[:0]
 
         def field(y: Floats) -> Floats:
@@ -204,6 +211,9 @@ class Prober:
         return settled(y) | (self.plant.in_target(y) & self.inward)
 
     def _runs(self, starts: Floats, settled: ensemble.Test) -> list[ensemble.Outcomes]:
+        """One for each constant nature, and last, if `windy`, one in a tailwind."""
+        natures: list[ensemble.Policy] = [lambda *_, d=d: d for d in self.natures]  # type: ignore[misc]
+        natures += [orbits.tailwind(self.plant, self.policy)] * self.windy
         steps = STAYING_STEPS if self.lasting else STEPS
         longest = LONGEST_PATH if self.plant.inputs and not self.guide.degree and not self.guide.given else np.inf
         inside = self.states.contain if self.claim.chart.ellipsoid else None
@@ -214,7 +224,7 @@ class Prober:
                     self.policy,
                     starts,
                     steps,
-                    nature=lambda *_, d=d: d,
+                    nature=nature,
                     arrived=settled,
                     inside=inside,
                     traced=True,
@@ -223,12 +233,12 @@ class Prober:
                     longest=longest,
                 )
             )
-            for d in self.natures
+            for nature in natures
         ]
 
-    def _fates(self, starts: Floats, settled: ensemble.Test) -> tuple[Booleans, Booleans, Floats, Floats, list]:
-        """Which starts may have v < 0 and which may not; their times and lengths, and points on their paths."""
-        runs, lasting = self._runs(starts, settled), self.lasting
+    def _fates(self, starts: Floats, runs: list[ensemble.Outcomes]) -> tuple[Booleans, Booleans, Floats, Floats]:
+        """Which starts may have v < 0 and which may not, and their times and lengths."""
+        lasting = self.lasting
         if self.inward:
             good = np.all([run.reached | (run.staying & lasting) for run in runs], axis=0)
             bad = np.any([run.left | (run.resting & (not lasting)) for run in runs], axis=0)
@@ -240,7 +250,7 @@ class Prober:
             slowest = times[good & ~staying].max(initial=1)
             times[staying] = slowest * (1 + np.linalg.norm(self.plant.wrapped(starts - runs[0].ends), axis=1)[staying])
             lengths[staying] = np.minimum(lengths[staying], 4)
-        return good, bad, times, lengths, [part for run in runs for part in run.trace]
+        return good, bad, times, lengths
 
     def _options(self, y: Floats) -> Options:
         plant = self.plant

@@ -3,7 +3,7 @@
 import numpy as np
 from helpers import system_of
 
-from roa_cli.search import energy, improvement, laws, saddles
+from roa_cli.search import energy, improvement, laws, orbits, saddles
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation.plant import plant_of
 
@@ -36,3 +36,9 @@ def test_the_stable_manifolds_of_saddles_are_found():
     )
     x, y = 2 * found.T
     assert np.allclose(np.abs(x), 1, atol=1e-4) and x.min() < 0 < x.max() and np.ptp(y[x > 0]) > 2
+
+
+def test_a_tailwind_blows_the_way_that_the_state_moves():
+    text = "states: {x: [-2, 2]}\ndisturbances: {d: [-0.1, 0.1]}\ndynamics: {x: d - x}\ntarget: [x^2 < 0.04]"
+    nature = orbits.tailwind(plant_of(system_of(text)), lambda y, _: np.zeros((len(y), 0)))
+    assert nature(np.array([[-0.5], [0.5]]), np.arange(2)).tolist() == [[1], [-1]]
