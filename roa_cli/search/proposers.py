@@ -174,7 +174,8 @@ class Fences(Proposer):
         problem, bounded = self.bench.system.problem, self.bench.plant.bounded
         fixed = 1 << bounded[edge % len(bounded)] if edge is not None and 0 <= edge < 2 * len(bounded) else 0
         mirrored = any(flip & fixed for flip in symmetries.of_system(self.bench.system.in_chart(chart)))
-        topic, known = ("fence", chart.values, (fixed,) if mirrored else edge), self.known(self.sides.outer, chart)
+        aim, known = (fixed,) if mirrored else edge, self.known(self.sides.outer, chart)
+        potential = self.scout.weights[wanted].sum() * (1 + mirrored)  # the mirror image cuts as much again
         methods = {Method.FITTED: leaving}
         if not problem.for_ever and problem.outer.traps is not False:
             methods[Method.RISING] = 1 - (1 - RISING_SHARE) * leaving
@@ -190,12 +191,5 @@ class Fences(Proposer):
                     partial(self.attempt, claim, guide, wanted, known, method, fixed, idle),
                     ("fence", claim.order, beta, method, edge is None, idle),
                 )
-                yield Proposal(
-                    "outer",
-                    family,
-                    topic,
-                    share * self.scout.weights[wanted].sum(),
-                    seconds,
-                    task,
-                    (("fence", method),),
-                )
+                topic = "fence", chart.values, aim, idle  # a spent subsystem says little of the whole system
+                yield Proposal("outer", family, topic, share * potential, seconds, task, (("fence", method),))
