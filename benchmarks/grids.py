@@ -23,7 +23,7 @@ CASES = {
     "pendulum": ((51, 101), 4.0, 0.95),
     "mountain_car": ((51, 101), 150.0, 0.95),
     "dubins_car": ((21, 41), 8.0, 0.9),
-    "cart_pole": ((15, 21), 3.0, 0.6),
+    "cart_pole": ((15, 21, 31), 3.0, 0.6),
     "quadrotor": ((9,), 2.5, 0.3),
 }
 OPERATIONS = {"+": jnp.add, "*": jnp.multiply, "-": jnp.negative, "/": jnp.reciprocal, "sin": jnp.sin, "cos": jnp.cos}
