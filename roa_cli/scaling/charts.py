@@ -21,7 +21,7 @@ from roa_cli.simulation.plant import plant_of
 
 # By the number of states: the share of each state's speed that its remainder may be, and the degrees to try. More
 # states make a high degree dearer, and leave a wider gap anyway.
-TOLERANCES = {1: 0.001, 2: 0.002, 3: 0.008}
+TOLERANCES = {1: 0.001, 2: 0.002, 3: 0.008, 4: 0.01}
 TOLERANCE = 0.03
 FINE, FINE_DEGREES = 0.0005, (3, 5, 7)  # for a system of four states or five whose region is small: it is sensitive
 DEGREES = {1: (3, 5, 7, 9, 13), 2: (3, 5, 7, 9, 11), 3: (3, 5, 7), 4: (3, 5), 5: (3, 5)}
