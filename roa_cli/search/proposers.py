@@ -141,13 +141,12 @@ class Links(Proposer):
             topic = "link", _unsigned(law) if symmetries.of_system(system) else k
             sized = self.sized(Link(chart=chart, order=1, beta=-beta if problem.for_ever else beta, law=law), Idle())
             for (claim, seconds), (method, share) in product(sized, methods.items()):
-                task, family = (
-                    partial(self.attempt, claim, law, won, known, method, 0, Idle()),
-                    ("link", chart, claim.order, method, bool(law.degree)),
-                )
+                task = partial(self.attempt, claim, law, won, known, method, 0, Idle())
+                family, smaller = (("link", chart, n, method, bool(law.degree)) for n in (claim.order, claim.order - 1))
+                means = chart, ("link", method)
                 required = bool(self.given_orders) and not k and share == 1 and chart == places[0]
                 yield Proposal(
-                    "inner", family, topic, potential, seconds, task, (chart, ("link", method)), share / doubt, required
+                    "inner", family, topic, potential, seconds, task, means, share / doubt, required, smaller
                 )
 
 

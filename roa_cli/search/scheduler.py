@@ -41,6 +41,7 @@ class Proposal(Generic[Task]):
     means: tuple[Hashable, ...] = ()  # what else it shares with other tasks, such that they may all fail for it
     chance: float = 1.0  # that it can work at all, as far as is known beforehand
     required: bool = False  # then it is tried once, whatever the budget
+    smaller: Hashable = None  # the family of the same tasks a size down, whose overruns it starts from
 
     @property
     def arm(self) -> Hashable:
@@ -116,7 +117,10 @@ class Scheduler(Generic[Task, Outcome]):
         return best
 
     def _seconds(self, proposal: Proposal[Task]) -> float:
-        return proposal.seconds * self._costs.get(proposal.family, 1.0)
+        return proposal.seconds * self._overrun(proposal)
+
+    def _overrun(self, proposal: Proposal[Task]) -> float:
+        return self._costs.get(proposal.family, max(self._costs.get(proposal.smaller, 1.0), 1.0))
 
     def _value(self, proposal: Proposal[Task]) -> float:
         """A low yield is taken for a low chance of a usual one."""
@@ -135,7 +139,7 @@ class Scheduler(Generic[Task, Outcome]):
         self.work += work
         share, family = min(gain / max(proposal.potential, 1e-300), 1.0), proposal.family
         self._yields[family] = MEMORY * self._yields.get(family, FIRST_YIELD / 2) + (1 - MEMORY) * share
-        self._costs[family] = MEMORY * self._costs.get(family, 1.0) + (1 - MEMORY) * work / proposal.seconds
+        self._costs[family] = MEMORY * self._overrun(proposal) + (1 - MEMORY) * work / proposal.seconds
         for key in (proposal.topic, *proposal.means):
             if share > LEAST_YIELD:
                 self._trust[key] = 1.0
