@@ -14,6 +14,7 @@ class Job:
     topic: str = ""  # its own name by default
     required: bool = False
     overrun: float = 1.0
+    smaller: str | None = None
 
 
 class Board:
@@ -24,7 +25,7 @@ class Board:
         for name, job in self.jobs.items():
             if job.potential:
                 fields = job.side, name, job.topic or name, job.potential, job.seconds
-                yield Proposal(*fields, lambda _, name=name: name, required=job.required)
+                yield Proposal(*fields, lambda _, name=name: name, required=job.required, smaller=job.smaller)
 
     def start(self, name):
         self.started.append(name)
@@ -68,6 +69,12 @@ def test_a_large_task_is_not_started_so_late_that_it_would_end_alone():
 def test_the_work_that_was_done_counts_and_not_its_estimate():
     board = Board(**{f"job{k}": Job(overrun=4) for k in range(9)})
     assert spent(board, 8).work == 8 and len(board.started) == 2
+
+
+def test_an_untried_task_is_expected_to_overrun_as_the_size_below_did():
+    board = Board(small=Job(0.5, 1, overrun=11), large=Job(0.1, 30, smaller="small"), other=Job(0.01, 30))
+    spent(board, 100)
+    assert board.started == ["small", "other"]
 
 
 def test_a_larger_budget_goes_on_where_the_smaller_stopped():
