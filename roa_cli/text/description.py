@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from roa_cli.core.polynomials.exact import Exact, terms
+from roa_cli.core.polynomials.exact import Exact, terms, variables_of
 from roa_cli.core.problem.document import shortened
 from roa_cli.core.problem.model import Problem
+from roa_cli.core.system.approximation import Approximation
 from roa_cli.core.system.normal_form import System
 from roa_cli.diagnosis import size
 from roa_cli.diagnosis.causes import diagnose
@@ -15,6 +16,7 @@ from roa_cli.text import goals, monomials
 from roa_cli.text.summary import table
 
 LONGEST = 400
+SMALLEST_SHARE = 1e-6  # a remainder below this is the rounding of coefficients
 NO_FINDINGS = "None of the usual causes of a small region was found."
 OPEN_ORDER = "An order that is left out is shown as 1. The search goes higher, as far as `effort` and memory allow."
 
@@ -99,18 +101,25 @@ def _functions(system: System) -> list[str]:
             for part in parts
         }
         lines.append(f"f{k + 1} = {call}" + ", exactly, by pieces" * atom.switches)
-        lines += [
-            f"  on [{float(p.low):.6g}, {float(p.high):.6g}]: "
-            f"degree {len(p.coefficients) - 1}, remainder {float(p.remainder):.2g}"
-            for p in sorted(used, key=lambda part: (part.low, part.high, part.remainder))
-        ]
-    if system.chart.degree:
-        share = charts.roughness(system)
+        uncertain = range(problem.variables.first_uncertain, problem.variables.first_atom)
+        describe_part = _as_uncertain if variables_of(atom.argument) <= set(uncertain) else _as_polynomial
+        lines += map(describe_part, sorted(used, key=lambda part: (part.low, part.high, part.remainder)))
+    if system.chart.degree and (share := charts.roughness(system)) >= SMALLEST_SHARE:
         lines.append(
             f"the dynamics become degree {system.chart.degree} at most, "
-            f"with remainders up to {share:.2%} of a state's speed"
+            f"with remainders up to {100 * share:.2g}% of a state's speed"
         )
     return lines
+
+
+def _as_polynomial(part: Approximation) -> str:
+    span = f"[{float(part.low):.6g}, {float(part.high):.6g}]"
+    return f"  on {span}: degree {len(part.coefficients) - 1}, remainder {float(part.remainder):.2g}"
+
+
+def _as_uncertain(part: Approximation) -> str:
+    low, high = (float(part.coefficients[0] + side * part.remainder) for side in (-1, 1))
+    return f"  a further uncertain value, in [{low:.4g}, {high:.4g}]"
 
 
 def _target_span(system: System) -> str:

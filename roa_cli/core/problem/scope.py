@@ -11,6 +11,7 @@ from flint import fmpq
 from roa_cli.core.polynomials.exact import Exact, constant_term, degree, terms, variables_of
 from roa_cli.core.problem import constants, functions, hints
 from roa_cli.core.problem.arithmetic import MAX_DEGREE, Arithmetic, check_shifted_size, constant_of, whole
+from roa_cli.core.problem.cancellation import cancelled
 from roa_cli.core.problem.constants import PI
 from roa_cli.core.problem.document import Node
 from roa_cli.core.problem.model import Atom, Quotient, Variables
@@ -79,6 +80,7 @@ class Scope:
         self._places.append(node)
         with located(node):
             value = self.evaluate(parse_expression(node.text()) if tree is None else tree)
+            value = Quotient(cancelled(self, value.numerator), value.denominator)
             check_shifted_size(value.numerator)
             check_shifted_size(value.denominator)
         self._places.pop()
@@ -208,7 +210,7 @@ class Scope:
             case "-":
                 return Quotient(-values[0].numerator, values[0].denominator)
             case "/":
-                return self._reciprocal(values[0])
+                return self.reciprocal(values[0])
             case "^":
                 return self._power(*values)
         return functions.call(self, tree.operator, values)
@@ -218,9 +220,9 @@ class Scope:
             return functions.call(self, "exp", [self.arithmetic.multiply(power, functions.call(self, "log", [base]))])
         if exponent.q != 1 and constant_of(base) is None:
             return self.atom("power", base, exponent)
-        return self.arithmetic.power(self._reciprocal(base) if exponent < 0 else base, abs(exponent))
+        return self.arithmetic.power(self.reciprocal(base) if exponent < 0 else base, abs(exponent))
 
-    def _reciprocal(self, value: Quotient) -> Quotient:
+    def reciprocal(self, value: Quotient) -> Quotient:
         below = value.numerator
         if below.is_constant():
             return self.arithmetic.invert(value)
@@ -266,7 +268,7 @@ class Scope:
                 times(cosine, c.numerator) - times(sine, s.numerator),
             )
         if function == "tan":
-            return self.arithmetic.multiply(whole(sine), self._reciprocal(whole(cosine)))
+            return self.arithmetic.multiply(whole(sine), self.reciprocal(whole(cosine)))
         return whole(sine if function == "sin" else cosine)
 
     def _turns(self, i: int, multiple: fmpq) -> int:
