@@ -124,6 +124,7 @@ class ClosedLoop:
             duration=duration,
             tolerance=tolerance,
             traced=True,
+            grazing=True,
         )
         owners, times, points = (np.concatenate(parts) for parts in zip(*run.trace, strict=True))
         order = np.argsort(owners, kind="stable")

@@ -86,7 +86,13 @@ def _outcomes(result: Result, starts: Floats, nature: Floats) -> tuple[Booleans,
     for _ in range(1 if for_ever else ROUNDS):
         if len(rows):
             run = ensemble.follow(
-                result.plant, atlas.inputs, y, STEPS, nature=lambda *_: nature, arrived=atlas.inner.contain
+                result.plant,
+                atlas.inputs,
+                y,
+                STEPS,
+                nature=lambda *_: nature,
+                arrived=atlas.inner.contain,
+                grazing=True,
             )
             settled = run.staying & (run.resting | (np.abs(run.closest - closest) < 1e-3 * closest) & (run.lengths > 1))
             won[rows], lost[rows] = (~run.left, run.left) if for_ever else (run.reached, run.left | settled)

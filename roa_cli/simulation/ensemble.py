@@ -71,10 +71,12 @@ def follow(
     traced: bool = False,
     patient: bool = True,
     longest: float = np.inf,
+    grazing: bool = False,
 ) -> Outcomes:
     """Each with steps of its own length, until it enters the target or has `arrived`, or leaves X or is not `inside`.
 
     Unless `patient`, one that has all but stopped counts as resting, and the last few are not waited for.
+    With `grazing`, a path is also caught if it leaves X and comes back within one step.
     """
     count = len(starts)
     found = Outcomes(*np.zeros((3, count), bool), *np.zeros((2, count)), np.full(count, np.inf), starts.copy())  # type: ignore[call-arg]
@@ -129,6 +131,9 @@ def follow(
                 ahead, next_k, error = stepper(slope, y, k, h[:, None])
                 error = np.nan_to_num(error / np.minimum(tolerance, 0.02 * h * speed + 1e-14), nan=1e6)
                 taken = (error < 1) | ((h <= SHORTEST_STEP * tolerance) & np.isfinite(next_k).all(axis=1))
+                if grazing and stepper is steppers.explicit:  # a stiff step's slopes say little about its path
+                    ahead, share = _cut_at_exit(plant, steppers.between(y, k, ahead, next_k, h[:, None]))
+                    h = np.where(taken, h * share, h)
                 y, k = plant.wrapped(np.where(taken[:, None], ahead, y)), np.where(taken[:, None], next_k, k)
                 growth = np.clip(0.85 * (error + 1e-9) ** (-1 / 3), 0.2, 3)
                 growth = np.where(taken, np.maximum(growth, SHORTEST_STEP * tolerance / h * (1 - 1e-9)), growth)
@@ -136,3 +141,11 @@ def follow(
             found.lengths[alive] += h * taken * speed
             h = h * growth
     return found
+
+
+def _cut_at_exit(plant: Plant, path: Floats) -> tuple[Floats, Floats]:
+    """The end of each step and its share of the whole. One that leaves X and returns ends where it is outside."""
+    points, (parts, count, _) = path.reshape(-1, path.shape[2]), path.shape
+    gone = (~plant.in_state_set(points) & ~plant.in_target(points)).reshape(parts, count)
+    last = np.where(gone.any(axis=0) & ~gone[-1], gone.argmax(axis=0), parts - 1)
+    return path[last, np.arange(count)], (last + 1) / parts

@@ -10,6 +10,7 @@ Slope = Callable[[Floats], Floats]
 Step = tuple[Floats, Floats, Floats]
 GAMMA = 1 / (2 + 2**0.5)
 NUDGE = 1e-7
+PARTS = 8
 
 
 def explicit(slope: Slope, y: Floats, k1: Floats, h: Floats, /) -> Step:
@@ -36,6 +37,13 @@ def implicit(slope: Slope, y: Floats, f0: Floats, h: Floats, /) -> Step:
     f2 = slope(y + h * k2)
     k3 = solved(f2 - (6 + 2**0.5) * (k2 - f1) - 2 * (k1 - f0))
     return y + h * k2, f2, np.abs(h * (k1 - 2 * k2 + k3)).max(axis=1) / 6
+
+
+def between(y: Floats, k: Floats, ahead: Floats, next_k: Floats, h: Floats) -> Floats:
+    """The step's cubic Hermite curve at even times. The last is its end."""
+    s = np.arange(1, PARTS + 1)[:, None, None] / PARTS
+    bend = (1 - s) * (h * k - (ahead - y)) - s * (h * next_k - (ahead - y))
+    return (1 - s) * y + s * ahead + s * (1 - s) * bend
 
 
 def jacobians(slope: Slope, y: Floats, k: Floats) -> Floats:

@@ -8,6 +8,8 @@ from roa_cli.result.result import Result
 from roa_cli.result.trajectories import UNDECIDED, Trajectory
 from roa_cli.text.summary import one_digit, table
 
+SETS = "inner: proved to succeed. outer: between the two sets, so unknown. excluded: outside the outer set."
+
 
 def outcomes_data(result: Result, trajectories: Sequence[Trajectory], sampled: int) -> dict[str, Any]:
     """The last `sampled` trajectories start evenly over X and give the volume. With none, the run's is given."""
@@ -51,7 +53,7 @@ def outcomes_text(names: Sequence[str], data: dict[str, Any]) -> str:
     late = f"; {undecided} trajectories had not arrived by the horizon" * bool(undecided)
     volume = f"{data['closed_loop_volume']:.5g} +- {one_digit(data['volume_error'])}"
     return (
-        f"{table((*names, 'set', 'outcome', 'time', ''), rows)}\n\n"
+        f"{table((*names, 'set', 'outcome', 'time', ''), rows)}\n\n{SETS}\n"
         f"The closed loop's volume is about {volume}{late}\n"
         f"{data['contradictions']} of {len(rows)} trajectories contradict the proved sets."
     )
