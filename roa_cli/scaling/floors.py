@@ -8,7 +8,7 @@ from flint import fmpq
 
 from roa_cli.arrays import Floats
 from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.core.polynomials.exact import normalised, rounded, terms
+from roa_cli.core.polynomials.exact import normalised, rounded, terms, variables_of
 from roa_cli.core.problem.document import Node
 from roa_cli.core.problem.model import Atom, Problem
 from roa_cli.core.system.denominators import AWAY_FROM_POLE, factors
@@ -65,6 +65,10 @@ def check_domains(plant: Plant) -> None:
             worst = next(i for i in range(len(line)) if room(values[: i + 1].min(), values[: i + 1].max()) or i == 1000)
             x = plant.columns(np.round(line[worst : worst + 1, :n], 9), None, line[worst : worst + 1, n:])
             where = [float(np.ravel(value)[0]) for value in (*x[:n], *x[n + plant.inputs :])]
+            if variables_of(atom.argument) <= set(positions := problem.variables.uncertain_positions):
+                values_at = zip(positions, problem.uncertain, where[n:], strict=True)
+                shown = (f"{d.name} = {at:.4g}" for i, d, at in values_at if i in variables_of(atom.argument))
+                atom.place.fail(f"{fault} near {', '.join(shown)}. Narrow that range.")
             _refuse(problem, atom.place, f"{fault} in the state set or on its edge, near", where, NARROW)
 
 

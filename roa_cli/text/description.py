@@ -100,9 +100,11 @@ def _functions(system: System) -> list[str]:
             if key.split()[1].split(".")[0] == str(k)
             for part in parts
         }
+        stateless = variables_of(atom.argument) <= set(problem.variables.uncertain_positions)
+        if stateless and not (used or atom.switches):  # it has cancelled
+            continue
         lines.append(f"f{k + 1} = {call}" + ", exactly, by pieces" * atom.switches)
-        uncertain = range(problem.variables.first_uncertain, problem.variables.first_atom)
-        describe_part = _as_uncertain if variables_of(atom.argument) <= set(uncertain) else _as_polynomial
+        describe_part = _as_uncertain if stateless else _as_polynomial
         lines += map(describe_part, sorted(used, key=lambda part: (part.low, part.high, part.remainder)))
     if system.chart.degree and (share := charts.roughness(system)) >= SMALLEST_SHARE:
         lines.append(

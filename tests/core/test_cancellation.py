@@ -27,7 +27,7 @@ def model(rate, low=1):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_value_is_that_of_the_text(seed):
     pick = random.Random(seed).choice
-    factors = ["m", "l", "m*l", "m*l^2", "(m + 1)", "(m + l)", "(2*m + 2)", "3"]
+    factors = ["m", "l", "m*l", "m*l^2", "(m + 1)", "(m + l)", "(2*m + 2)", "3", "(m*(x + 2))", "(m + x^2)"]
     terms = [
         f"({pick(factors)}*{pick('xu')} - {pick(factors)}*x)/({pick(factors)})^{pick('12')}/{pick(factors)}"
         for _ in "ab"
@@ -38,7 +38,8 @@ def test_the_value_is_that_of_the_text(seed):
     for k, atom in enumerate(problem.atoms, problem.variables.first_atom):
         values[k] = 1 / atom.argument(*values)
     expected = sympy.sympify(rate.replace("^", "**")).subs({"x": "3/7", "u": "-2/5", "m": "9/8", "l": "13/6"})
-    assert problem.dynamics[0].numerator(*values) == fmpq(expected.p, expected.q)
+    (value,) = problem.dynamics
+    assert value.numerator(*values) / value.denominator(*values) == fmpq(expected.p, expected.q)
 
 
 @pytest.mark.parametrize(
@@ -48,6 +49,7 @@ def test_the_value_is_that_of_the_text(seed):
         ("(u - m*l*6)/(m*l^2)", -6, -2),
         ("(u - m*6)/(m + 1)", -4, -3),
         ("(u - (m + l)*10)/(2*m + 2*l)", -5, -5),
+        ("(u - m*10)/(m*(1 + x/10))", -10, -10),
     ],
 )
 def test_a_weight_has_its_true_range(rate, low, high):
@@ -56,6 +58,10 @@ def test_a_weight_has_its_true_range(rate, low, high):
     middle = float(Series.of(mode.fields[0][0])([[0.0]])[0])
     spread = sum(abs(float(Series.of(channel[0][0])([[0.0]])[0])) for channel in mode.channels)
     assert [speed * (middle - spread), speed * (middle + spread)] == pytest.approx([low, high], abs=0.01)
+
+
+def test_a_power_that_does_not_cancel_keeps_its_reciprocal():
+    assert len(parse_problem(model("x/(l + 2 - m) + u/(l + 2 - m)/(l + 2 - m)")).atoms) == 1
 
 
 def test_a_pole_that_cancels_is_still_refused():

@@ -33,6 +33,16 @@ BAD = {
     "abs": (BOX + DISC + "constraints: [abs(x) > y]", "inequalities that all hold"),
     "lost indent": (PLANT.replace("  x2:", "x2:"), ":5: x2: unknown key 'x2'. If this is that state's equation"),
     "stray setting": (PLANT + "order: 4", "Put it under `outer`"),
+    "stray sample time": (PLANT + "dt: 0.1", "add `time: discrete`"),
+    "unit": (PLANT + "parameters: {m: 1 kg}", "If it is a unit, leave it out"),
+    **{
+        f"tolerance {typed}": (PLANT + f"parameters: {{m: {typed}}}", "parameters.m: a tolerance is written as a range")
+        for typed in ("1 +- 0.1", "1+-0.1", "1 +/- 10%", "2*3 +- 1")
+    },
+    "cancelled unknown in a set": (BOX + "parameters: {m: [1, 2]}\ntarget: [m*x^2/m < 0.1]", "depends on 'm'"),
+    "cancelled unknown in a law": (PLANT + "parameters: {m: [1, 2]}\ncontroller: {given: {u: m - m}}", "on 'm'"),
+    "cancelled input in a set": (PLANT.replace("< 0.1^2", "< 0.1 + 0*u"), "depends on the input 'u'"),
+    "pole in an unknown": (PLANT.replace("0.3*u", "u/m") + "parameters: {m: [0, 2]}", "vanishes near m = 0"),
     "tab": (PLANT.replace("  x2:", "\tx2:"), ":5: this line is indented with a tab"),
     "broken YAML": ("states: [x\ndynamics: {x: 1}", "not valid YAML"),
     "tag": (PLANT + "name: !!python/object/apply:os.system [ls]", "tags"),

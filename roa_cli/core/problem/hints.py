@@ -8,6 +8,7 @@ from roa_cli.core.problem.document import DECIMAL_COMMA, shortened, suggestion
 
 _FUNCTION = r"(a?(?:sin|cos|tan)h?|exp|log|log10|sqrt|abs|sign|sat)"
 _RENAMED = {"ln": "log", "sgn": "sign", "clip": "sat", "clamp": "sat", "hypot": "norm", "fabs": "abs"}
+_UNITS = ("m", "cm", "mm", "km", "g", "kg", "s", "ms", "h", "N", "Nm", "rad", "Hz", "V", "A", "W", "J", "K", "Pa")
 _DOTS = ("\u0307", "\u0308")
 _DERIVATIVE = "a derivative cannot be used in an expression. Make it a state: `x: v` and `v: ...` say x'' = ..."
 _INDEX = "states have names, not indices. Declare x1 and x2 under `states`, and write x1."
@@ -39,7 +40,8 @@ def unexpected(read: list[str], token: str, closing: str) -> str:
         return f"a power goes after the function's argument. Write {power[1]}(x)^{power[2]}{inverse}."
     if re.fullmatch(_FUNCTION, before):
         return f"a function needs brackets round its argument. Write {before}({token})."
-    return f"'{before}{token}' has no operator. For a product write {before}*{token}."
+    unit = " If it is a unit, leave it out." * (before[0].isdigit() and token in _UNITS)
+    return f"'{before}{token}' has no operator. For a product write {before}*{token}.{unit}"
 
 
 def no_function(name: str, argument: str, known: Collection[str], functions: Collection[str]) -> str:

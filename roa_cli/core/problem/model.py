@@ -50,6 +50,10 @@ class Variables:
         return self.first_uncertain + len(self.uncertain)
 
     @property
+    def uncertain_positions(self) -> range:
+        return range(self.first_uncertain, self.first_atom)
+
+    @property
     def ring(self) -> fmpq_mpoly_ctx:
         return ring(self.first_atom + self.room)
 

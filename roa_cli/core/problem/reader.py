@@ -111,6 +111,11 @@ def _refuse_misplaced_keys(root: Node) -> None:
     for key in (key for key in keys if key not in KEYS):
         if key in names:
             keys[key].fail(f"unknown key '{key}'. If this is that state's equation, indent it under `dynamics`.")
+        if key in ("dt", "Ts", "sample_time"):
+            keys[key].fail(
+                f"unknown key '{key}'. For a sampled model, put it under `parameters`, add `time: discrete`, "
+                f"and give the next values, as in `x: x + {key}*v`."
+            )
         if key in ("order", "beta"):
             keys[key].fail(f"unknown key '{key}'. Put it under `outer`, `controller` or `inner`.")
 

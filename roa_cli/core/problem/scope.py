@@ -11,11 +11,11 @@ from flint import fmpq
 from roa_cli.core.polynomials.exact import Exact, constant_term, degree, terms, variables_of
 from roa_cli.core.problem import constants, functions, hints
 from roa_cli.core.problem.arithmetic import MAX_DEGREE, Arithmetic, check_shifted_size, constant_of, whole
-from roa_cli.core.problem.cancellation import cancelled
+from roa_cli.core.problem.cancellation import cancelled, uncertain_factor
 from roa_cli.core.problem.constants import PI
 from roa_cli.core.problem.document import Node
 from roa_cli.core.problem.model import Atom, Quotient, Variables
-from roa_cli.core.problem.syntax import ExpressionError, Operation, Tree, parse_expression
+from roa_cli.core.problem.syntax import ExpressionError, Operation, Tree, parse_expression, parts
 
 LARGEST_HALF_ARC = 2 * PI / 3
 SMALLEST_PHASE = fmpq(1, 10**6)  # below this, the rounding of cosines would show
@@ -136,12 +136,12 @@ class Scope:
         with located(node):
             polynomial = self.undivided(value)
         self._places.pop()
-        used = self.reached(polynomial)
+        named = {part for part in parts(self.written(node, tree)) if isinstance(part, str)}  # also if it cancels
         for each in self.variables.inputs:
-            if self.positions[each.name] in used:
+            if each.name in named:
                 node.fail(f"depends on the input '{each.name}'. Use states only; input limits go under `inputs`.")
         for each in self.variables.uncertain:
-            if self.positions[each.name] in used:
+            if each.name in named:
                 node.fail(f"depends on '{each.name}', whose value is not known. Use states and fixed numbers only.")
         return polynomial
 
@@ -229,6 +229,10 @@ class Scope:
         if self.phases.lifted and max(variables_of(below)) < self.variables.first_uncertain:
             self.divisors[str(below)] = below
             return self.arithmetic.invert(value)
+        factor = uncertain_factor(below, self.variables.uncertain_positions)
+        if not (factor.is_constant() or (below / factor).is_constant()):  # apart, the factor can cancel
+            rest = self.reciprocal(Quotient(below / factor, value.denominator))
+            return self.arithmetic.multiply(rest, self.reciprocal(whole(factor)))
         lead = below.leading_coefficient()
         return self.arithmetic.multiply(
             whole(value.denominator / lead), self.atom("power", whole(below / lead), fmpq(-1))

@@ -12,12 +12,17 @@ from roa_cli.core.problem.syntax import NAME, parse_inequalities, plain
 
 SETS = ("constraints", "target")
 ONE_AN_ITEM = "Start each inequality with a dash and a space. If it is one, end the first line with its operator."
+_TOLERANCE = re.compile(r"±|\+/-|\s\+-\s|^[0-9.]* ?\+- ?[0-9.]+ ?%?$")
 _COMPARISON = re.compile("[<>]=?|[≤≥⩽⩾]")
 
 
 def check_layout(keys: dict[str, Node]) -> list[str]:
-    """Commas and line ends that YAML reads in its own way. Gives the notes."""
+    """Commas and line ends that YAML reads in its own way, and tolerances that read as a sum. Gives the notes."""
     notes = [note for node in _lists(keys) for note in _decimal_commas(node)]
+    for declared in (keys[key].value for key in ("parameters", "disturbances")):
+        for node in declared.values() if isinstance(declared, dict) else ():
+            if isinstance(node.value, str) and _TOLERANCE.search(node.value):
+                node.fail("a tolerance is written as a range. For 1 +- 0.1, write [0.9, 1.1].")
     states = keys["states"].value
     names = states if isinstance(states, dict) else [str(each.value) for each in keys["states"].items()]
     for item in (item for key in SETS for item in keys[key].items() if isinstance(item.value, str)):
