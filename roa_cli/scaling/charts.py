@@ -57,11 +57,26 @@ def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
     return best[1]
 
 
+def main(system: System) -> Chart:
+    """All of X in the frame's own variables. Raises InputError."""
+    clearable = not system.problem.discrete and reciprocals(system.problem)
+    return (clearable and _smoother(system, Chart(), False)) or fitted(system, Chart())
+
+
 def local(system: System, chart: Chart, fine: bool = False) -> Chart | None:
-    """For a chart that the search can do without. An ellipsoid is cleared of divisions if they make it rough."""
+    """For a chart that the search can do without."""
+    clearable = (chart.ellipsoid or system.chart.cleared) and reciprocals(unlifted(system.problem))
+    if clearable and not system.problem.discrete:
+        return _smoother(system, chart, fine)
+    with suppress(InputError):
+        return fitted(system, chart, fine)
+    return None
+
+
+def _smoother(system: System, chart: Chart, fine: bool) -> Chart | None:
+    """Cleared of its divisions, if they make it rough."""
     best, least = None, np.inf
-    clearable = chart.ellipsoid and not system.problem.discrete and reciprocals(unlifted(system.problem))
-    for each in (chart, replace(chart, cleared=True)) if clearable else (chart,):
+    for each in (chart, replace(chart, cleared=True)):
         if least > _tolerance(system, fine):
             with suppress(InputError):
                 found = fitted(system, each, fine)
@@ -75,7 +90,7 @@ def with_values(system: System, chart: Chart, scaled: Floats) -> Chart:
     values = tuple(
         d.middle + int(side) * d.half_width for d, side in zip(system.problem.uncertain, scaled, strict=True)
     )
-    return fitted(system, Chart(chart.plain, values=values)) if values else chart
+    return fitted(system, Chart(chart.plain, values=values, cleared=chart.cleared)) if values else chart
 
 
 @lru_cache(maxsize=64)
@@ -126,7 +141,7 @@ def _built(system: System, chart: Chart, pieces: int, tolerance: float) -> tuple
     def inside(points: Floats) -> Booleans:
         return np.ones(len(points), bool) if chart.ellipsoid or draft.domain.arcs else plant.in_state_set(points)
 
-    if not chart.plain:  # what is polynomial already stays exact
+    if not (chart.plain or chart.cleared):  # what is polynomial already stays exact
         exact = [
             draft.denominator,
             *(p.numerator for p in system.problem.dynamics if not draft.box.has_atoms(p.numerator)),

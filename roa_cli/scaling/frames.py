@@ -10,7 +10,6 @@ from roa_cli.core.polynomials.chebyshev import Stack
 from roa_cli.core.polynomials.exact import rounded
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system import denominators
-from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.frame import Coordinates
 from roa_cli.core.system.normal_form import System, in_frame
 from roa_cli.scaling import charts, enclosure, floors
@@ -35,7 +34,7 @@ def normalise(problem: Problem) -> System:
         floors.check_domains(plant)
         system = in_frame(problem, replace(frame, rate=_rate(Coordinates(problem, frame), plant)))
         _check_target(plant_of(system))
-        system = replace(system, chart=charts.fitted(system, Chart()))
+        system = replace(system, chart=charts.main(system))
     if system.target:
         points = plant_of(system).target_extremes
         inside = system.domain.lift(np.r_[points, points.mean(axis=0, keepdims=True)])

@@ -4,8 +4,9 @@ import numpy as np
 
 from roa_cli.core.polynomials.exact import Exact, terms, variables_of
 from roa_cli.core.problem.document import shortened
-from roa_cli.core.problem.model import Problem
+from roa_cli.core.problem.model import Problem, reached
 from roa_cli.core.system.approximation import Approximation
+from roa_cli.core.system.denominators import reciprocals
 from roa_cli.core.system.normal_form import System
 from roa_cli.diagnosis import size
 from roa_cli.diagnosis.causes import diagnose
@@ -87,7 +88,12 @@ def _sizes(problem: Problem, plans: list[size.Plan]) -> str:
 def _functions(system: System) -> list[str]:
     """Each atom, with the polynomials that stand in for it on all of X."""
     problem, lines = system.problem, []
+    shown = (*(each.numerator for each in problem.dynamics), *problem.constraints, *problem.target)
+    needed = reached([*shown, *problem.controller.given], problem.atoms, problem.variables)
+    cleared = reciprocals(problem) if system.chart.cleared else {}
     for k, atom in enumerate(problem.atoms):
+        if (position := problem.variables.first_atom + k) not in needed:
+            continue
         argument = _text(problem, atom.argument)
         call = (
             f"({argument})^({atom.exponent})"
@@ -101,9 +107,8 @@ def _functions(system: System) -> list[str]:
             for part in parts
         }
         stateless = variables_of(atom.argument) <= set(problem.variables.uncertain_positions)
-        if stateless and not (used or atom.switches):  # it has cancelled
-            continue
-        lines.append(f"f{k + 1} = {call}" + ", exactly, by pieces" * atom.switches)
+        how = ", exactly, by pieces" * atom.switches + ", multiplied out" * (position in cleared)
+        lines.append(f"f{k + 1} = {call}{how}")
         describe_part = _as_uncertain if stateless else _as_polynomial
         lines += map(describe_part, sorted(used, key=lambda part: (part.low, part.high, part.remainder)))
     if system.chart.degree and (share := charts.roughness(system)) >= SMALLEST_SHARE:

@@ -43,6 +43,22 @@ def test_the_true_velocity_is_the_models_sped_up_within_the_remainders(rate):
     assert np.median((high - low) / high) < 0.02
 
 
+@pytest.mark.parametrize("rate", ["u/(m + 9*a^2)", "(m*sin(a) + u)/(m + 9*b^2)/(3 + b)", "u/(0.1 + m*a^2) + b/m"])
+def test_an_uncertain_denominator_is_cleared_on_all_of_x(rate):
+    text = ARM.format(rate=rate).replace("[a^2 + b^2 < 0.01]", "{center: {a: 0, b: 0}, radius: 0.1}")
+    system = system_of(text + "parameters: {m: [0.5, 1]}")
+    assert system.chart.cleared and charts.roughness(system) < 1e-6
+    random, (mode,) = np.random.default_rng(0), system.modes
+    y, values = random.uniform(-1, 1, (500, 2)), random.uniform(-1, 1, (500, 1))
+    z, true = system.variables_at(y), plant_of(system).velocity(y, np.ones(1), values)
+    ahead = system.variables_at(y + 1e-7 * true)
+    model, *channels = (sum(Stack(f)(z) for f in columns) for columns in (mode.fields, *mode.channels))
+    slack = sum(map(np.abs, channels)) + 1e-5
+    ends = np.sort([(model + side * slack) / ((ahead - z) / 1e-7) for side in (-1, 1)], axis=0)
+    low, high = ends[0].max(axis=1), ends[1].min(axis=1)
+    assert (np.maximum(low, float(system.floor)) <= np.minimum(high, Series.of(system.denominator)(z)) + 1e-5).all()
+
+
 def test_a_sharp_reciprocal_is_cleared_for_a_smaller_remainder():
     text = (
         ARM.format(rate=RATES[0]).replace("2]}", "2], c: [-1, 1], d: [-1, 1]}").replace("{a: b", "{c: -c, d: c, a: b")
@@ -62,7 +78,7 @@ def test_a_pole_within_a_divisor_is_not_cancelled():
 
 @pytest.mark.parametrize(
     ("rate", "more"),
-    [("u/(m + a^2)", "parameters: {m: [1, 2]}"), ("u/(1 + abs(a))", ""), ("u/(2 + a)", "time: discrete")],
+    [("u/(1 + abs(a))", ""), ("u/(2 + a)", "time: discrete")],
 )
 def test_what_is_no_mere_change_of_pace_is_not_cleared(rate, more):
     with pytest.raises((InputError, RoaError), match="denominator|does not fit"):

@@ -13,6 +13,7 @@ from roa_cli.core.polynomials.chebyshev import Series, Stack
 from roa_cli.core.polynomials.exact import rational, ring
 from roa_cli.core.polynomials.ridges import Ridge, as_ridge
 from roa_cli.core.system.approximation import Approximation, remainder_holds
+from roa_cli.scaling import charts
 from roa_cli.simulation.plant import plant_of
 
 FUNCTIONS = {
@@ -88,6 +89,34 @@ def test_the_true_velocity_is_within_the_remainders_of_a_piece_that_applies(name
         used = np.minimum(used, np.where(Stack([*mode.guards, one])(y).min(axis=1) >= 0, share, np.inf))
         assert remainder < 0.05 * np.abs(true).max()
     assert 0.1 < used.max() <= 1
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "exp(k*a)",
+        "tanh(3*a*(k - g) + b)",
+        "sqrt(k + a)*b",
+        "atan(2*exp(k*a/2) - 2)",
+        "exp(-k/(3 + a))",
+        "1/(1 + exp(-5*k*a))",
+        "exp(6*a - b)/(1 + exp(6*a - b)) + g",
+    ],
+)
+def test_one_channel_covers_the_uncertain_values_within_a_monotone_function(rate):
+    system = system_of(
+        "states: {a: [-1, 1], b: [-1, 1]}\nparameters: {k: [1.2, 2], g: [0, 0.3]}\n"
+        f"dynamics:\n  a: -{rate}\n  b: -b\ntarget: [a^2 + b^2 < 0.01]"
+    )
+    points, used = box_points([[-1, 1]] * 4, 5000), np.full(5000, np.inf)
+    y, values = points[:, :2], np.clip(2 * points[:, 2:], -1, 1)
+    true, one = plant_of(system).velocity(y, None, values)[:, 0], system.domain.ring.constant(1)
+    for mode in system.modes:
+        assert len(mode.channels) == 1
+        slack = np.abs(Stack([mode.channels[0][0][0], *(field[0] for field in mode.remainders)])(y)).sum(axis=1)
+        share = np.abs(true - Series.of(mode.fields[0][0])(y)) / (slack + 1e-12)
+        used = np.minimum(used, np.where(Stack([*mode.guards, one])(y).min(axis=1) >= 0, share, np.inf))
+    assert 0.9 < used.max() <= 1 and charts.roughness(system) < 0.1
 
 
 def test_a_ridge_is_found_exactly_and_only_where_there_is_one():

@@ -22,6 +22,18 @@ REGIONS = {
         STEERED + "parameters: {a: [-0.5, 0.5]}\ndynamics: {x: (1.25 - a^2)*x + u}" + GAP,
         about_0(0.4),
     ),
+    "parameter within a function": (
+        STEERED + "parameters: {a: [1, 1.5]}\ndynamics: {x: exp(a*x) - 1 + u}" + GAP,
+        [(np.log(0.5) / 1.5, np.log(1.5) / 1.5)],
+    ),
+    "parameter in a sharp denominator": (
+        STEERED + "parameters: {k: [0.1, 0.3]}\ndynamics: {x: x/2 + x*u/(k + x^2)}" + GAP,
+        about_0(0.7**0.5),
+    ),
+    "logistic": (
+        STEERED + "dynamics:\n  x: 2/(1 + exp(-4*x)) - 1 + u" + GAP,
+        about_0(np.log(3) / 4),
+    ),
     "exp": (STEERED + "dynamics: {x: exp(x) - 1 + u}" + GAP, [(np.log(0.5), np.log(1.5))]),
     "sqrt up to 0": ("states: {x: [0, 1]}\ndynamics: {x: sqrt(x) - 0.6}\ntarget: [x > 0.8]", [(0.36, 1)]),
     "sign": (LINE + "dynamics: {x: x - 0.5*sign(x)}" + GAP, about_0(0.5)),

@@ -5,6 +5,7 @@ the atoms. The sine and cosine are of the state's phase, frequency * (x - middle
 appears through them alone. An atom stands for any other function of a polynomial in the variables before it.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from flint import fmpq, fmpq_mpoly_ctx
@@ -82,6 +83,14 @@ class Atom:
     @property
     def switches(self) -> bool:
         return self.function in ("sign", "side")
+
+
+def reached(polynomials: Iterable[Exact], atoms: Sequence[Atom], variables: Variables) -> set[int]:
+    """The variables that occur, also within atoms."""
+    found = set[int]().union(*map(variables_of, polynomials))
+    for k, atom in reversed(list(enumerate(atoms, variables.first_atom))):
+        found |= variables_of(atom.argument) if k in found else set()
+    return found
 
 
 @dataclass(frozen=True, eq=False)

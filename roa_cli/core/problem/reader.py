@@ -14,7 +14,7 @@ from roa_cli.core.problem.constants import PI
 from roa_cli.core.problem.document import DECIMAL_COMMA, Node, parse_document, shortened
 from roa_cli.core.problem.equations import by_state
 from roa_cli.core.problem.from_python import problem_text
-from roa_cli.core.problem.model import Problem, Quotient, Variable, Variables, Written
+from roa_cli.core.problem.model import Problem, Quotient, Variable, Variables, Written, reached
 from roa_cli.core.problem.scope import MAX_ATOMS, NOT_AFFINE, Phases, ReadAgain, Scope
 from roa_cli.core.problem.syntax import NAME, Operation, Tree, plain
 from roa_cli.core.problem.text import read_with_doubt
@@ -85,7 +85,8 @@ def _read(text: str, keys: dict[str, Node], lifted: bool) -> tuple[Problem, Scop
     unranged = tuple(Variable(name, None) for name in (*states, *inputs, *disturbances, *unknown))
     numbers = Scope(Variables(unranged, (), room=MAX_ATOMS), definitions, Phases(lifted=False))
     for node in (node for name, node in parameters.items() if name not in unknown):
-        used = {k for k in numbers.reached(numbers.function(node).numerator) if k < len(unranged)}
+        value = numbers.function(node).numerator
+        used = {k for k in reached([value], numbers.atoms, numbers.variables) if k < len(unranged)}
         if not used or min(used) < len(unranged) - len(unknown):  # it may depend on unknown parameters alone
             numbers.number(node)
     uncertain = [

@@ -9,7 +9,7 @@ from typing import NoReturn
 from flint import fmpq
 
 from roa_cli.core.polynomials.exact import Exact, constant_term, degree, terms, variables_of
-from roa_cli.core.problem import constants, functions, hints
+from roa_cli.core.problem import constants, functions, hints, logistic
 from roa_cli.core.problem.arithmetic import MAX_DEGREE, Arithmetic, check_shifted_size, constant_of, whole
 from roa_cli.core.problem.cancellation import cancelled, uncertain_factor
 from roa_cli.core.problem.constants import PI
@@ -80,7 +80,7 @@ class Scope:
         self._places.append(node)
         with located(node):
             value = self.evaluate(parse_expression(node.text()) if tree is None else tree)
-            value = Quotient(cancelled(self, value.numerator), value.denominator)
+            value = Quotient(cancelled(self, logistic.reduced(self, value.numerator)), value.denominator)
             check_shifted_size(value.numerator)
             check_shifted_size(value.denominator)
         self._places.pop()
@@ -119,13 +119,6 @@ class Scope:
             squares = tuple(Operation("^", (each, fmpq(2))) for each in tree.operands)
             return Operation("sqrt", (Operation("+", squares),)) if squares[1:] else Operation("abs", tree.operands)
         return tree
-
-    def reached(self, polynomial: Exact) -> set[int]:
-        """The variables that occur, also within atoms."""
-        found = variables_of(polynomial)
-        for k, atom in reversed(list(enumerate(self.atoms, self.variables.first_atom))):
-            found |= variables_of(atom.argument) if k in found else set()
-        return found
 
     def polynomial(self, node: Node, tree: Tree | None = None, dividing: bool = False) -> Exact:
         """A function of the states alone, as a polynomial in them, their sines and cosines, and atoms."""
@@ -234,9 +227,9 @@ class Scope:
             rest = self.reciprocal(Quotient(below / factor, value.denominator))
             return self.arithmetic.multiply(rest, self.reciprocal(whole(factor)))
         lead = below.leading_coefficient()
-        return self.arithmetic.multiply(
-            whole(value.denominator / lead), self.atom("power", whole(below / lead), fmpq(-1))
-        )
+        sigmoid = logistic.reciprocal(self, below / lead)
+        inverse = whole(sigmoid) if sigmoid else self.atom("power", whole(below / lead), fmpq(-1))
+        return self.arithmetic.multiply(whole(value.denominator / lead), inverse)
 
     def _named(self, name: str) -> Quotient:
         if name in self.positions:

@@ -7,6 +7,7 @@ from flint import fmpq
 from roa_cli.core.polynomials.exact import Exact, constant_term, degree, variables_of
 from roa_cli.core.problem import bounds, constants
 from roa_cli.core.problem.document import Node
+from roa_cli.core.problem.model import reached
 from roa_cli.core.problem.scope import SMALLEST_PHASE, Scope, located
 from roa_cli.core.problem.syntax import Operation, Tree, difference, parse_inequalities, plain
 
@@ -40,7 +41,7 @@ def read_inequalities(node: Node, scope: Scope) -> Inequalities:
     for polynomial, item in found:
         if polynomial.is_constant() and constant_term(polynomial) <= 0:
             item.fail("holds for no state, so the set is empty. Check its direction and its numbers.")
-        used = scope.reached(polynomial)
+        used = reached([polynomial], scope.atoms, scope.variables)
         if any(atom.switches and k in used for k, atom in enumerate(scope.atoms, scope.variables.first_atom)):
             item.fail(
                 "a set cannot hold abs, sign, min, max or sat in this way. It must be inequalities that all hold, "

@@ -1,13 +1,14 @@
 """Functions of the problem as polynomials with a proved error, piece by piece.
 
 Every variable here lies in [-1, 1]: those of the chart's box, then the inputs, then the uncertain values, then one for
-each atom, which serves if that atom depends on uncertain values alone.
+each atom, which stands for what the uncertain values do to it.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import product
 
 from flint import ctx, fmpq
 
@@ -26,7 +27,7 @@ from roa_cli.core.polynomials.exact import (
     variables_of,
 )
 from roa_cli.core.polynomials.ridges import Ridge, as_ridge
-from roa_cli.core.problem.model import Atom
+from roa_cli.core.problem.model import Atom, reached
 from roa_cli.core.system import approximation
 from roa_cli.core.system.approximation import Approximation
 from roa_cli.core.system.frame import Coordinates
@@ -35,6 +36,8 @@ from roa_cli.errors import RoaError
 SPARE_DEGREE = 4  # kept beyond the chart's in products, whose high terms may still cancel
 KEPT_BITS = 40
 MAX_PIECES = 256
+# On any interval where they are finite.
+MONOTONE = ("power", "exp", "log", "tan", "asin", "acos", "atan", "sinh", "tanh")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +95,15 @@ class Encloser:
             known[problem.variables.first_uncertain + k] += offset
         self.start = Piece("", (), tuple(map(Band, [*known, *[self.ring.constant(0)] * problem.variables.room])))
         self.unmixed = set[int]()  # the variables that do not enter affinely
+        self.bare = set[int]()  # the uncertain values that are outside functions, by their places in this ring
         self.circles = [substituted(h, z[: self.own]) for h in domain.circles]
         self.limits = [substituted(g, z[: self.own]) for g in coordinates.state_inequalities()]
 
     def pieces(self, purpose: str, polynomials: Sequence[Exact]) -> list[Piece]:
         """Closed pieces that cover X, with values for the atoms that these polynomials need."""
-        first, needed = self.problem.variables.first_atom, set().union(*map(variables_of, polynomials))
-        for k, atom in reversed(list(enumerate(self.problem.atoms))):
-            needed |= variables_of(atom.argument) if first + k in needed else set()
+        variables, outermost = self.problem.variables, set().union(*map(variables_of, polynomials))
+        first, needed = variables.first_atom, reached(polynomials, self.problem.atoms, variables)
+        self.bare = {k for k, place in enumerate(variables.uncertain_positions, self.steered) if place in outermost}
         found, nested = [self.start], [atom.argument for atom in self.problem.atoms]
         self.unmixed = set().union(*map(variables_of, (*nested, *self.problem.controller.given)))
         self.unmixed |= {k for p in polynomials for k, power in enumerate(p.degrees()) if power > 1}
@@ -157,28 +161,32 @@ class Encloser:
         own = ring(self.own)
         return substituted(polynomial, [*own.gens(), *[own.constant(0)] * (self.ring.nvars() - self.own)])
 
+    def _certain(self, polynomial: Exact) -> Exact:
+        return substituted(self.projected(polynomial), self.ring.gens()[: self.own])
+
     def _parts(self, key: str, piece: Piece, k: int) -> Iterator[Piece]:
         atom, position = self.problem.atoms[k], self.problem.variables.first_atom + k
         argument = self.trimmed(self.at(atom.argument, piece), piece, SPARE_DEGREE)
+        own = self.ring.gen(self.ring.nvars() - 1 - k)
         cases = list(
             self._signs(atom, argument, position not in self.unmixed)
             if atom.switches
-            else self._smooth(key, atom, argument, piece)
+            else self._smooth(key, atom, argument, piece, own)
         )
         for number, (sides, implied, value) in enumerate(cases):
             if not argument.polynomial.is_constant() and min(variables_of(argument.polynomial)) >= self.steered:
-                value = Band(value.polynomial + value.error * self.ring.gen(self.ring.nvars() - 1 - k))
-            guards = (*piece.guards, *(self._guard(side) for side in sides if len(cases) > 1))
+                value = Band(value.polynomial + value.error * own)
+            guards = (*piece.guards, *(self.ceiling(side) for side in sides if len(cases) > 1))
             if not contradictory(guards):
                 label = f"{piece.label}.{number}" if len(cases) > 1 else piece.label
-                part = Piece(label, guards, piece.values, (*piece.implied, *map(self._guard, implied)))
+                part = Piece(label, guards, piece.values, (*piece.implied, *map(self.ceiling, implied)))
                 if self._ridge(value.polynomial, part):  # in a sum it will no longer be one
                     value = self.trimmed(value, part)
                 yield replace(part, values=(*piece.values[:position], value, *piece.values[position + 1 :]))
 
-    def _guard(self, side: Band) -> Exact:
-        """Nonnegative wherever the function can be, whatever the uncertain values are."""
-        known = substituted(self.projected(side.polynomial), self.ring.gens()[: self.own])
+    def ceiling(self, side: Band) -> Exact:
+        """A polynomial in the states that the function does not exceed, whatever the uncertain values are."""
+        known = self._certain(side.polynomial)
         return known + size(side.polynomial - known) + side.error
 
     def _signs(self, atom: Atom, argument: Band, affine: bool) -> Iterator[Case]:
@@ -191,7 +199,7 @@ class Encloser:
         if not possible or (atom.function == "sign" and not mixture):
             yield list(sides.values()), [], Band(self.ring.constant(0))
 
-    def _smooth(self, key: str, atom: Atom, argument: Band, piece: Piece) -> Iterator[Case]:
+    def _smooth(self, key: str, atom: Atom, argument: Band, piece: Piece, own: Exact) -> Iterator[Case]:
         if argument.polynomial.is_constant() and not argument.error:
             yield [], [], self._constant(atom, constant_term(argument.polynomial))
             return
@@ -215,6 +223,32 @@ class Encloser:
             or not all(approximation.remainder_holds(atom.function, atom.exponent, each) for each in parts)
         ):
             raise RoaError(f"the remainder of a function in {atom.place.key} could not be proved")
+        if atom.function not in MONOTONE or not (ends := self._ends(argument)):
+            yield from self._on_intervals(parts, argument, piece)
+            return
+        # The value lies between those at the two ends. One uncertain value then stands for all powers of the others.
+        for one, other in product(*(self._on_intervals(parts, end, piece) for end in ends)):
+            a, b = one[2], other[2]
+            mixed = (a.polynomial + b.polynomial + own * (a.polynomial - b.polynomial)) / 2
+            yield one[0] + other[0], one[1] + other[1], Band(mixed, max(a.error, b.error))
+
+    def _ends(self, argument: Band) -> list[Band]:
+        """For a + b w, where a and b depend on the states and w is linear in the uncertain values: w at its extremes.
+
+        None if those values are also outside functions, since what they add there could cancel what they add here.
+        """
+        polynomial, used = argument.polynomial, variables_of(argument.polynomial)
+        uncertain = [k for k in sorted(used) if k >= self.steered]
+        if not uncertain or min(used) >= self.own or self.bare & used:
+            return []
+        slopes = [polynomial.derivative(k) for k in uncertain]
+        shape = slopes[0] / slopes[0].leading_coefficient()
+        if not self._in_states(shape) or any(slope != shape * slope.leading_coefficient() for slope in slopes):
+            return []
+        spread = shape * sum(abs(slope.leading_coefficient()) for slope in slopes)
+        return [Band(self._certain(polynomial) + side * spread, argument.error) for side in (1, -1)]
+
+    def _on_intervals(self, parts: Sequence[Approximation], argument: Band, piece: Piece) -> Iterator[Case]:
         for each in parts:
             above, below = argument.affine(1, -each.low), argument.affine(-1, each.high)
             sides = [above] * (each is not parts[0]) + [below] * (each is not parts[-1])

@@ -13,7 +13,7 @@ from roa_cli.core.system.frame import Coordinates
 from roa_cli.errors import RoaError
 
 AWAY_FROM_POLE = "Narrow the ranges or add a constraint that keeps the states away from the pole."
-FLOORS = tuple(fmpq(7, 2**k) for k in range(3, 10))  # of a cleared denominator, which is 1 in the middle of its chart
+FLOORS = tuple(fmpq(7, 2**k) for k in range(3, 13))  # of a cleared denominator, which is 1 in the middle of its chart
 
 
 def factors(problem: Problem) -> list[tuple[Exact, Node]]:
@@ -38,34 +38,38 @@ def common_denominator(coordinates: Coordinates) -> tuple[list[Exact], Exact, fm
 
 
 def reciprocals(problem: Problem) -> dict[int, Exact]:
-    """What the dynamics divide by, for each such atom. Not one within another, whose pole could cancel unseen."""
-    atoms = enumerate(problem.atoms, problem.variables.first_atom)
+    """What the dynamics divide by, for each such atom. Not one within another, whose pole could cancel unseen.
+
+    Nor one of uncertain values alone, which needs no approximation.
+    """
+    atoms, uncertain = enumerate(problem.atoms, problem.variables.first_atom), problem.variables.uncertain_positions
     found = {k: atom.argument for k, atom in atoms if (atom.function, atom.exponent) == ("power", -1)}
     used = set[int]().union(*(variables_of(each.numerator) for each in problem.dynamics))
-    return {k: found[k] for k in sorted(used.difference(*map(variables_of, found.values()))) if k in found}
+    outermost = sorted(used.difference(*map(variables_of, found.values())) & found.keys())
+    return {k: found[k] for k in outermost if not variables_of(found[k]) <= set(uncertain)}
 
 
-def cleared(encloser: Encloser) -> tuple[list[Exact], Exact, fmpq]:
-    """The same, where each division is an atom. The true denominator is then only known to be between floor and d.
+def cleared(coordinates: Coordinates, encloser: Encloser) -> tuple[list[Exact], Exact, fmpq]:
+    """The same, also for divisions that are atoms. The true denominator is then only known to be between floor and d.
 
     So numerators / d is the true velocity slowed by a bounded factor: the same paths, and bounds on time still hold.
     """
-    problem = encloser.problem
-    parts = [*(each.numerator for each in problem.dynamics), problem.variables.ring.constant(1)]
+    problem, (numerators, exact, exact_floor) = coordinates.problem, common_denominator(coordinates)
+    parts = [*numerators, problem.variables.ring.constant(1)]
     for position, argument in reciprocals(problem).items():
         power = max(int(part.degrees()[position]) for part in parts)
         parts = [_times_power(part, position, argument, power) for part in parts]
     *numerators, divisor = parts
     piece, *others = encloser.pieces("divisor", [divisor])
     band = encloser.trimmed(encloser.at(divisor, piece), piece)
-    if others or max(variables_of(band.polynomial), default=0) >= encloser.own or not constant_term(band.polynomial):
-        raise RoaError("the denominator is not one smooth function of the states")
+    if others or not constant_term(band.polynomial):
+        raise RoaError("the denominator is not one smooth function")
     scale = 1 / constant_term(band.polynomial)
     band = band.affine(scale)
-    middle = encloser.projected(band.polynomial)
     for floor in FLOORS:
-        if not uncovered_point([floor + band.error - middle], [UNIT] * encloser.own):
-            return [numerator * scale for numerator in numerators], middle + band.error, floor
+        if not uncovered_point([floor + band.error - band.polynomial], [UNIT] * encloser.ring.nvars()):
+            ceiling = encloser.projected(encloser.ceiling(band))
+            return [numerator * scale for numerator in numerators], exact * ceiling, exact_floor * floor
     raise RoaError("the denominator could not be proved to keep its sign in the chart")
 
 

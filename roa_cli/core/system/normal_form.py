@@ -51,7 +51,7 @@ class System:
         radii = chart.ellipsoid.radii if chart.ellipsoid else [fmpq(1)] * len(states)
         if (
             (chart.ellipsoid and not (chart.plain and chart.ellipsoid.magnification <= MAX_MAGNIFICATION))
-            or (chart.cleared and (self.problem.discrete or not chart.ellipsoid))
+            or (chart.cleared and self.problem.discrete)
             or (chart.plain and any(x.angle and radius >= 1 for x, radius in zip(states, radii, strict=True)))
             or (
                 chart.values
@@ -228,7 +228,7 @@ class System:
     @cached_property
     def _cleared(self) -> tuple[list[Exact], Exact, fmpq]:
         if self.chart.cleared:
-            return denominators.cleared(self._encloser(DIVISOR_DEGREE))
+            return denominators.cleared(self.box, self._encloser(DIVISOR_DEGREE))
         return denominators.common_denominator(self.box)
 
     def _encloser(self, highest: int) -> Encloser:
