@@ -90,7 +90,10 @@ def with_values(system: System, chart: Chart, scaled: Floats) -> Chart:
     values = tuple(
         d.middle + int(side) * d.half_width for d, side in zip(system.problem.uncertain, scaled, strict=True)
     )
-    return fitted(system, Chart(chart.plain, values=values, cleared=chart.cleared)) if values else chart
+    if values and chart.cleared:
+        with suppress(InputError):  # with these values the denominator may come nearer to 0 than can be cleared
+            return fitted(system, Chart(chart.plain, values=values, cleared=True))
+    return fitted(system, Chart(chart.plain, values=values)) if values else chart
 
 
 @lru_cache(maxsize=64)

@@ -74,9 +74,9 @@ def check_domains(plant: Plant) -> None:
 
 def _room(atom: Atom) -> Callable[[float, float], str] | None:
     """What is wrong if the argument spans from one number to another."""
-    if atom.function == "power" and atom.exponent == -1:
+    if atom.function == "power" and atom.constant == -1:
         return lambda a, b: "a denominator vanishes" * bool(a * b <= SMALLEST_FLOOR * max(a * a, b * b))
-    if atom.function == "power" and atom.exponent > 0:
+    if atom.function == "power" and atom.constant > 0:
         return lambda a, b: "a root or a real power gets a negative number" * bool(a < -SMALLEST_FLOOR * abs(b))
     if atom.function in ("power", "log"):
         name = "a logarithm, or a power with a state in its exponent," if atom.function == "log" else "a negative power"
@@ -112,7 +112,10 @@ def _arguments(plant: Plant, points: Floats, last: int) -> Floats:
 
 def evaluated(atom: Atom, t: Floats) -> Floats:
     if atom.function == "power":
-        return 1 / t if atom.exponent == -1 else OPERATIONS["^"](t, float(atom.exponent))
+        return 1 / t if atom.constant == -1 else OPERATIONS["^"](t, float(atom.constant))
+    if atom.function in ("logistic", "softplus"):
+        softplus = np.logaddexp(np.log(float(atom.constant)), t)
+        return softplus if atom.function == "softplus" else np.exp(-softplus)
     return OPERATIONS["sign" if atom.switches else atom.function](t)
 
 

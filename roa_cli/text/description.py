@@ -95,11 +95,12 @@ def _functions(system: System) -> list[str]:
         if (position := problem.variables.first_atom + k) not in needed:
             continue
         argument = _text(problem, atom.argument)
-        call = (
-            f"({argument})^({atom.exponent})"
-            if atom.function == "power"
-            else f"{'sign' if atom.switches else atom.function}({argument})"
-        )
+        call = {
+            "power": f"({argument})^({atom.constant})",
+            "side": f"sign({argument})",
+            "logistic": f"1/({float(atom.constant):.6g} + exp({argument}))",
+            "softplus": f"log({float(atom.constant):.6g} + exp({argument}))",
+        }.get(atom.function, f"{atom.function}({argument})")
         used = {
             part
             for key, parts in system.chart.approximations

@@ -59,6 +59,15 @@ def test_an_uncertain_denominator_is_cleared_on_all_of_x(rate):
     assert (np.maximum(low, float(system.floor)) <= np.minimum(high, Series.of(system.denominator)(z)) + 1e-5).all()
 
 
+def test_values_at_which_a_denominator_cannot_be_cleared_get_a_chart_that_is_not():
+    system = system_of(
+        "states: {x: [0, 2]}\ninputs: {u: [-1, 1]}\nparameters: {m: [0.5, 1.5]}\n"
+        "dynamics: {x: (x - 1 + u/2)/(0.002 + m*x)}\ntarget: {center: {x: 1}, radius: 0.1}"
+    )
+    light, heavy = (charts.with_values(system, system.chart, np.array([side])) for side in (-1, 1))
+    assert system.chart.cleared and light.cleared and not heavy.cleared and heavy.values == (fmpq(3, 2),)
+
+
 def test_a_sharp_reciprocal_is_cleared_for_a_smaller_remainder():
     text = (
         ARM.format(rate=RATES[0]).replace("2]}", "2], c: [-1, 1], d: [-1, 1]}").replace("{a: b", "{c: -c, d: c, a: b")

@@ -35,8 +35,8 @@ def test_a_dict_is_the_problem_that_its_text_says(given, text):
     for found in (problem, parse_problem(problem.text)):
         assert found.variables == expected.variables and found.target == expected.target
         assert vars(found.dynamics[0]) == vars(expected.dynamics[0])
-        assert [(a.function, a.argument, a.exponent) for a in found.atoms] == [
-            (a.function, a.argument, a.exponent) for a in expected.atoms
+        assert [(a.function, a.argument, a.constant) for a in found.atoms] == [
+            (a.function, a.argument, a.constant) for a in expected.atoms
         ]
 
 

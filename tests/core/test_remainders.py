@@ -28,6 +28,8 @@ FUNCTIONS = {
     "sinh": ("sinh", 0, np.sinh, -2, 3),
     "cosh": ("cosh", 0, np.cosh, -2, 3),
     "tanh": ("tanh", 0, np.tanh, -6, 4),
+    "logistic": ("logistic", 0.25, lambda t: 1 / (0.25 + np.exp(t)), -9, 7),
+    "softplus": ("softplus", 3, lambda t: np.log(3 + np.exp(t)), -9, 7),
     "root": ("power", 0.5, np.sqrt, 0, 2),
     "root past its domain": ("power", 0.5, lambda t: np.sqrt(np.maximum(t, 0)), -0.25, 1.75),
     "power": ("power", 1.5, lambda t: t**1.5, 0, 2),
@@ -39,7 +41,7 @@ FUNCTIONS = {
 @pytest.mark.parametrize("degree", [1, 7])
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_remainder_is_proved_just_above_the_largest_error_and_not_just_below(name, degree):
-    function, exponent, values, low, high = FUNCTIONS[name]
+    function, constant, values, low, high = FUNCTIONS[name]
     s = np.linspace(-1, 1, 8001)
     exact = values(np.clip((low + high) / 2 + (high - low) / 2 * s, low, high))
     coefficients = chebyshev.chebfit(s, exact, degree)
@@ -48,7 +50,7 @@ def test_a_remainder_is_proved_just_above_the_largest_error_and_not_just_below(n
         claimed = Approximation(
             rational(low), rational(high), (*map(rational, coefficients),), rational(factor * error)
         )
-        assert remainder_holds(function, rational(exponent), claimed) == (factor > 1)
+        assert remainder_holds(function, rational(constant), claimed) == (factor > 1)
 
 
 @pytest.mark.parametrize(("function", "exponent"), [("log", 0), ("power", -1), ("tan", 0)])
@@ -101,6 +103,9 @@ def test_the_true_velocity_is_within_the_remainders_of_a_piece_that_applies(name
         "exp(-k/(3 + a))",
         "1/(1 + exp(-5*k*a))",
         "exp(6*a - b)/(1 + exp(6*a - b)) + g",
+        "2/(1 + 3*exp(-4*a + b)) + g",
+        "exp(4*a)/(20 + 2*exp(4*a)) + g",
+        "log(1 + exp(4*k*a))",
     ],
 )
 def test_one_channel_covers_the_uncertain_values_within_a_monotone_function(rate):

@@ -20,7 +20,7 @@ def cancelled(scope: "Scope", polynomial: Exact) -> Exact:
     """The same function, wherever nothing is divided by 0."""
     ring, arithmetic, uncertain = scope.variables.ring, scope.arithmetic, scope.variables.uncertain_positions
     for position, atom in list(enumerate(scope.atoms, uncertain.stop)):
-        divides = (atom.function, atom.exponent) == ("power", -1) and position in variables_of(polynomial)
+        divides = (atom.function, atom.constant) == ("power", -1) and position in variables_of(polynomial)
         if not divides or not variables_of(atom.argument) <= set(uncertain):
             continue
         groups, polynomial = _coefficients(polynomial, uncertain), ring.constant(0)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from flint import fmpq
 
-from roa_cli.core.problem import constants
+from roa_cli.core.problem import constants, logistic
 from roa_cli.core.problem.arithmetic import constant_of, whole
 from roa_cli.core.problem.document import DECIMAL_COMMA
 from roa_cli.core.problem.model import Quotient
@@ -35,8 +35,10 @@ def call(scope: "Scope", function: str, arguments: Sequence[Quotient]) -> Quotie
             return _absolute(scope, argument)
         case "sqrt":
             return scope.atom("power", argument, fmpq(1, 2))
+        case "log":
+            return _logarithm(scope, argument)
         case "log10":
-            return _times(scope.atom("log", argument), 1 / constants.apply("log", fmpq(10)))
+            return _times(_logarithm(scope, argument), 1 / constants.apply("log", fmpq(10)))
     return scope.atom(function, argument)
 
 
@@ -46,6 +48,11 @@ def _number(scope: "Scope", value: fmpq | int) -> Quotient:
 
 def _times(value: Quotient, factor: fmpq | int) -> Quotient:
     return Quotient(value.numerator * factor, value.denominator)
+
+
+def _logarithm(scope: "Scope", argument: Quotient) -> Quotient:
+    softplus = argument.denominator.is_one() and logistic.of_shifted_exponential(scope, "softplus", argument.numerator)
+    return softplus or scope.atom("log", argument)
 
 
 def _sign(scope: "Scope", kind: str, argument: Quotient) -> Quotient:

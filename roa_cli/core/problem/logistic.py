@@ -1,35 +1,37 @@
-"""The logistic function as a tanh: 1/(1 + exp(z)) = (1 - tanh(z/2))/2.
+"""1/(c + exp(z)) and log(c + exp(z)), for c > 0, as the single functions `logistic` and `softplus` of z.
 
-As a reciprocal of an exponential it would need two approximations, the second on a very wide interval.
+As functions of an exponential each would need two approximations, the second on a very wide interval.
 """
 
-from itertools import product
 from typing import TYPE_CHECKING
 
-from roa_cli.core.polynomials.exact import Exact
+from roa_cli.core.polynomials.exact import Exact, constant_term
 from roa_cli.core.problem.arithmetic import whole
+from roa_cli.core.problem.model import Atom, Quotient
 
 if TYPE_CHECKING:
     from roa_cli.core.problem.scope import Scope
 
 
-def reciprocal(scope: "Scope", below: Exact) -> Exact | None:
-    """1 / below, if it is of that form."""
-    for exponential, z in _calls(scope, "exp"):
-        if below == 1 + exponential:
-            return (1 - scope.atom("tanh", whole(z / 2)).numerator) / 2
+def of_shifted_exponential(scope: "Scope", function: str, polynomial: Exact) -> Quotient | None:
+    """The atom `logistic` or `softplus`, if the polynomial is c + exp(z)."""
+    shift = constant_term(polynomial)
+    for exponential, atom in _calls(scope, "exp"):
+        if shift > 0 and polynomial == shift + exponential:
+            return scope.atom(function, whole(atom.argument), shift)
     return None
 
 
 def reduced(scope: "Scope", polynomial: Exact) -> Exact:
-    """By (exp(z) + 1) tanh(z/2) = exp(z) - 1, so that exp(z)/(1 + exp(z)) is a tanh too."""
-    for (exponential, z), (tanh, half) in product(_calls(scope, "exp"), _calls(scope, "tanh")):
-        if z == 2 * half:
-            polynomial = polynomial % ((exponential + 1) * tanh - exponential + 1)
+    """By (c + exp(z)) logistic(z) = 1, so that exp(z)/(c + exp(z)) is one function too."""
+    for value, atom in _calls(scope, "logistic"):
+        for exponential, other in _calls(scope, "exp"):
+            if other.argument == atom.argument:
+                polynomial = polynomial % ((atom.constant + exponential) * value - 1)
     return polynomial
 
 
-def _calls(scope: "Scope", function: str) -> list[tuple[Exact, Exact]]:
-    """The variable and the argument of each atom of this function."""
+def _calls(scope: "Scope", function: str) -> list[tuple[Exact, Atom]]:
+    """Each atom of this function, with its variable."""
     atoms = enumerate(scope.atoms, scope.variables.first_atom)
-    return [(scope.variables.ring.gen(k), atom.argument) for k, atom in atoms if atom.function == function]
+    return [(scope.variables.ring.gen(k), atom) for k, atom in atoms if atom.function == function]

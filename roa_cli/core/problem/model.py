@@ -77,7 +77,7 @@ class Atom:
 
     function: str
     argument: Exact
-    exponent: fmpq  # of the function `power`
+    constant: fmpq  # the exponent of `power`, or the c of `logistic` and `softplus`
     place: Node
 
     @property

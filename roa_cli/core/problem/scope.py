@@ -161,9 +161,9 @@ class Scope:
         reciprocal = self.atom("power", whole(value.denominator), fmpq(-1))
         return self.arithmetic.product(value.numerator, reciprocal.numerator)
 
-    def atom(self, function: str, argument: Quotient, exponent: fmpq | None = None) -> Quotient:
+    def atom(self, function: str, argument: Quotient, constant: fmpq | None = None) -> Quotient:
         """The variable that stands for function(argument)."""
-        atom = Atom(function, self.undivided(argument), exponent or fmpq(1), self._places[-1])
+        atom = Atom(function, self.undivided(argument), constant or fmpq(1), self._places[-1])
         for each in self.variables.inputs:
             if self.positions[each.name] in variables_of(atom.argument):
                 raise ExpressionError(f"the input '{each.name}' is not affine here. {NOT_AFFINE}")
@@ -227,8 +227,8 @@ class Scope:
             rest = self.reciprocal(Quotient(below / factor, value.denominator))
             return self.arithmetic.multiply(rest, self.reciprocal(whole(factor)))
         lead = below.leading_coefficient()
-        sigmoid = logistic.reciprocal(self, below / lead)
-        inverse = whole(sigmoid) if sigmoid else self.atom("power", whole(below / lead), fmpq(-1))
+        sigmoid = logistic.of_shifted_exponential(self, "logistic", below / lead)
+        inverse = sigmoid or self.atom("power", whole(below / lead), fmpq(-1))
         return self.arithmetic.multiply(whole(value.denominator / lead), inverse)
 
     def _named(self, name: str) -> Quotient:
@@ -291,4 +291,4 @@ class Scope:
 
 def _same(one: Atom, other: Atom) -> bool:
     alike = one.function == other.function or (one.switches and other.switches)
-    return alike and one.exponent == other.exponent and one.argument == other.argument
+    return alike and one.constant == other.constant and one.argument == other.argument

@@ -22,7 +22,7 @@ class Approximation:
 
 
 @lru_cache(maxsize=1024)
-def remainder_holds(function: str, exponent: fmpq, approximation: Approximation) -> bool:
+def remainder_holds(function: str, constant: fmpq, approximation: Approximation) -> bool:
     """Bisects until Taylor's theorem, or monotony where there is no derivative, bounds the error on each part."""
     middle, half = (approximation.low + approximation.high) / 2, (approximation.high - approximation.low) / 2
     parts = (c * fmpq_poly(fmpz_poly.chebyshev_t(k)) for k, c in enumerate(approximation.coefficients))
@@ -36,17 +36,17 @@ def remainder_holds(function: str, exponent: fmpq, approximation: Approximation)
 
     def error_series(s: arb) -> list[arb]:
         series = arb_series([s, 1], prec=TAYLOR_TERMS + 1)
-        error = _applied(function, exponent, series * arb(half) + arb(middle)) - polynomial(series)
+        error = _applied(function, constant, series * arb(half) + arb(middle)) - polynomial(series)
         return [*error.coeffs(), *[arb(0)] * (TAYLOR_TERMS + 1)][: TAYLOR_TERMS + 1]
 
     def bounded(centre: fmpq, radius: fmpq) -> bool:
         cell = arb(centre - radius).union(arb(centre + radius))
-        if _is_smooth(function, exponent, cell * arb(half) + arb(middle)):
+        if _is_smooth(function, constant, cell * arb(half) + arb(middle)):
             terms = [*error_series(arb(centre))[:-1], error_series(cell)[-1]]
             return bool(sum(abs(term) * arb(radius**k) for k, term in enumerate(terms)) < arb(approximation.remainder))
-        if not _extends(function, exponent):
+        if not _extends(function, constant):
             return False
-        ends = [value(function, exponent, middle + half * (centre + side * radius)) for side in (-1, 1)]
+        ends = [value(function, constant, middle + half * (centre + side * radius)) for side in (-1, 1)]
         return bool(abs(ends[0].union(ends[1]) - polynomial(cell)) < arb(approximation.remainder))
 
     with ctx.workprec(PRECISION):
@@ -59,20 +59,20 @@ def remainder_holds(function: str, exponent: fmpq, approximation: Approximation)
     return True
 
 
-def value(function: str, exponent: fmpq, t: fmpq) -> arb:
+def value(function: str, constant: fmpq, t: fmpq) -> arb:
     """Past the closed end of its domain a function keeps its last value, so that it can be approximated up to there."""
-    if function == "power" and exponent > 0 and t <= 0:
+    if function == "power" and constant > 0 and t <= 0:
         return arb(0)
-    return _applied(function, exponent, arb(max(fmpq(-1), min(t, fmpq(1))) if function in ("asin", "acos") else t))
+    return _applied(function, constant, arb(max(fmpq(-1), min(t, fmpq(1))) if function in ("asin", "acos") else t))
 
 
-def _extends(function: str, exponent: fmpq) -> bool:
+def _extends(function: str, constant: fmpq) -> bool:
     """These are monotone, and finite everywhere."""
-    return function in ("asin", "acos") or (function == "power" and exponent > 0)
+    return function in ("asin", "acos") or (function == "power" and constant > 0)
 
 
-def _is_smooth(function: str, exponent: fmpq, t: arb) -> bool:
-    if function == "power" and exponent == -1:
+def _is_smooth(function: str, constant: fmpq, t: arb) -> bool:
+    if function == "power" and constant == -1:
         return bool(t > 0 or t < 0)
     if function in ("power", "log"):
         return bool(t > 0)
@@ -81,15 +81,18 @@ def _is_smooth(function: str, exponent: fmpq, t: arb) -> bool:
     return bool(abs(t) < 1) if function in ("asin", "acos") else True
 
 
-def _applied(function: str, exponent: fmpq, t: Any) -> Any:
+def _applied(function: str, constant: fmpq, t: Any) -> Any:
     """To a ball or a power series."""
     match function:
         case "power":
-            return 1 / t if exponent == -1 else (t.log() * arb(exponent)).exp()
+            return 1 / t if constant == -1 else (t.log() * arb(constant)).exp()
         case "sinh" | "cosh":
             return (t.exp() + (-t).exp() * (1 if function == "cosh" else -1)) / 2
         case "tanh":
-            rising = (t * 2).exp() + 1
-            lowest = rising.coeffs()[0] if isinstance(rising, arb_series) else rising
-            return 1 - 2 / rising if lowest > 0 else t * arb("nan")
+            return 1 - 2 * _applied("logistic", fmpq(1), t * 2)
+        case "logistic" | "softplus":
+            rising = t.exp() + arb(constant)
+            if not (rising.coeffs()[0] if isinstance(rising, arb_series) else rising) > 0:  # a wide ball
+                return t * arb("nan")
+            return 1 / rising if function == "logistic" else rising.log()
     return getattr(t, function)()

@@ -37,7 +37,7 @@ SPARE_DEGREE = 4  # kept beyond the chart's in products, whose high terms may st
 KEPT_BITS = 40
 MAX_PIECES = 256
 # On any interval where they are finite.
-MONOTONE = ("power", "exp", "log", "tan", "asin", "acos", "atan", "sinh", "tanh")
+MONOTONE = ("power", "exp", "log", "tan", "asin", "acos", "atan", "sinh", "tanh", "logistic", "softplus")
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,7 +220,7 @@ class Encloser:
             (len(parts) > 1 and argument.error)
             or any(a.high != b.low for a, b in zip(parts, parts[1:], strict=False))
             or not stays_within(parts[0].low, parts[-1].high)
-            or not all(approximation.remainder_holds(atom.function, atom.exponent, each) for each in parts)
+            or not all(approximation.remainder_holds(atom.function, atom.constant, each) for each in parts)
         ):
             raise RoaError(f"the remainder of a function in {atom.place.key} could not be proved")
         if atom.function not in MONOTONE or not (ends := self._ends(argument)):
@@ -275,10 +275,10 @@ class Encloser:
         return sum(parts, Band(self.ring.constant(0), error))
 
     def _constant(self, atom: Atom, argument: fmpq) -> Band:
-        if atom.function == "power" and atom.exponent == -1 and argument:
+        if atom.function == "power" and atom.constant == -1 and argument:
             return Band(self.ring.constant(1 / argument))
         with ctx.workprec(approximation.PRECISION):
-            ball = approximation.value(atom.function, atom.exponent, argument)
+            ball = approximation.value(atom.function, atom.constant, argument)
         if not ball.is_finite():
             atom.place.fail("a function has no value on a part of the state set. Keep its argument in its domain.")
         middle, radius = (fmpq(m) * fmpq(2) ** int(e) for m, e in (ball.mid().man_exp(), ball.rad().man_exp()))

@@ -43,7 +43,7 @@ def reciprocals(problem: Problem) -> dict[int, Exact]:
     Nor one of uncertain values alone, which needs no approximation.
     """
     atoms, uncertain = enumerate(problem.atoms, problem.variables.first_atom), problem.variables.uncertain_positions
-    found = {k: atom.argument for k, atom in atoms if (atom.function, atom.exponent) == ("power", -1)}
+    found = {k: atom.argument for k, atom in atoms if (atom.function, atom.constant) == ("power", -1)}
     used = set[int]().union(*(variables_of(each.numerator) for each in problem.dynamics))
     outermost = sorted(used.difference(*map(variables_of, found.values())) & found.keys())
     return {k: found[k] for k in outermost if not variables_of(found[k]) <= set(uncertain)}
@@ -57,7 +57,7 @@ def cleared(coordinates: Coordinates, encloser: Encloser) -> tuple[list[Exact], 
     problem, (numerators, exact, exact_floor) = coordinates.problem, common_denominator(coordinates)
     parts = [*numerators, problem.variables.ring.constant(1)]
     for position, argument in reciprocals(problem).items():
-        power = max(int(part.degrees()[position]) for part in parts)
+        power = max(1, *(int(part.degrees()[position]) for part in parts))  # also if the last product cancelled it
         parts = [_times_power(part, position, argument, power) for part in parts]
     *numerators, divisor = parts
     piece, *others = encloser.pieces("divisor", [divisor])
