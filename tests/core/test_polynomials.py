@@ -109,6 +109,15 @@ def test_covering_tells_apart_discs_that_touch_from_discs_that_do_not():
     assert first(*uncovered_point([first, fmpq(26, 100) - (x - fmpq(1, 2)) ** 2 - y**2], [UNIT] * 2)) > 0
 
 
+def test_covering_tries_only_the_ends_of_a_variable_that_one_inequality_has_linearly():
+    x, w = ring(2).gens()
+    box, gap = [UNIT] * 2, fmpq(1, 10**6)
+    assert uncovered_point([-x * (5 + w) - gap, x + gap / 10], box) is None  # halving w too would take 10^6 cells
+    assert uncovered_point([w * (1 - x**2) - 1 + gap], box)[1] == 1
+    assert uncovered_point([1 + 9 * w, 1 - 9 * w - x], [(fmpq(0), fmpq(1)), (fmpq(-1), fmpq(2))])
+    assert uncovered_point([2 + w], box, [3 * w - 1])
+
+
 def test_bounds_of_a_triangle_and_of_a_tilted_ellipse_are_exact():
     x, y = ring(2).gens()
     assert shapes.implied_bounds([x, y, 6 - 2 * x - 3 * y]) == {(0, -1): 0, (1, -1): 0, (0, 1): 3, (1, 1): 2}

@@ -31,6 +31,9 @@ def uncovered_point(
     """None if no point of the box makes all of `positive` positive and the equations zero; else where that failed."""
     everything = [*positive, *equations]
     used = sorted(set().union(*map(variables_of, everything)))
+    # Where one inequality alone has a variable, and to the first power, it holds at an end if it holds anywhere.
+    at_ends = {k for k in used if sum(max(0, g.degrees()[k]) for g in positive) == 1}
+    at_ends -= set().union(*map(variables_of, equations))
     waiting, work = [list(box)], 0
     for cell in waiting:
         work += sum(map(len, everything))
@@ -42,7 +45,9 @@ def uncovered_point(
         if work > MAX_WORK or not used or (not equations and all(g(*middle) > 0 for g in positive)):
             return middle
         i = max(used, key=lambda k: cell[k][1] - cell[k][0])
-        waiting += [[*cell[:i], half, *cell[i + 1 :]] for half in ((cell[i][0], middle[i]), (middle[i], cell[i][1]))]
+        low, high = cell[i]
+        parts = ((low, low), (high, high)) if i in at_ends else ((low, middle[i]), (middle[i], high))
+        waiting += [[*cell[:i], part, *cell[i + 1 :]] for part in parts]
     return None
 
 
