@@ -53,6 +53,17 @@ def test_a_remainder_is_proved_just_above_the_largest_error_and_not_just_below(n
         assert remainder_holds(function, rational(constant), claimed) == (factor > 1)
 
 
+@pytest.mark.parametrize("name", ["tanh", "logistic", "softplus", "atan", "exp", "sin", "cosh"])
+@pytest.mark.parametrize(("low", "high"), [(-2, 20), (-10, 100), (-100, 30)])
+def test_a_function_that_is_flat_in_the_middle_of_a_wide_interval_is_not_taken_for_a_constant(name, low, high):
+    function, constant, values, *_ = FUNCTIONS[name]
+    middle = values((low + high) / 2)
+    error = np.abs(values(np.linspace(low, high, 2001)) - middle).max()
+    for factor in (1.2, 0.8):
+        claimed = Approximation(fmpq(low), fmpq(high), (rational(middle),), rational(factor * error))
+        assert remainder_holds(function, rational(constant), claimed) == (factor > 1)
+
+
 @pytest.mark.parametrize(("function", "exponent"), [("log", 0), ("power", -1), ("tan", 0)])
 def test_no_remainder_covers_a_pole(function, exponent):
     assert not remainder_holds(function, fmpq(exponent), Approximation(fmpq(-1), fmpq(2), (fmpq(0),), fmpq(10**9)))

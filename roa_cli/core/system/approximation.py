@@ -37,7 +37,9 @@ def remainder_holds(function: str, constant: fmpq, approximation: Approximation)
     def error_series(s: arb) -> list[arb]:
         series = arb_series([s, 1], prec=TAYLOR_TERMS + 1)
         error = _applied(function, constant, series * arb(half) + arb(middle)) - polynomial(series)
-        return [*error.coeffs(), *[arb(0)] * (TAYLOR_TERMS + 1)][: TAYLOR_TERMS + 1]
+        # Absent terms are zeros only in a sound series: one that failed need not show it in its last term.
+        sound = error.prec > TAYLOR_TERMS and all(term.is_finite() for term in error.coeffs())
+        return [error[k] if sound else arb("nan") for k in range(TAYLOR_TERMS + 1)]
 
     def bounded(centre: fmpq, radius: fmpq) -> bool:
         cell = arb(centre - radius).union(arb(centre + radius))
