@@ -45,7 +45,7 @@ class ClosedLoop:
     def __init__(self, result: "Result") -> None:
         result.require_controller()
         self.result, self.plant, self.problem = result, result.plant, result.system.problem
-        jumps = any(atom.function == "sign" for atom in self.problem.atoms) or len(result.atlas.laws) > 1
+        jumps = result.plant.jumps or len(result.atlas.laws) > 1
         self.smooth = not (jumps or self.problem.discrete or self.problem.uncertain)
         self.rate = float(result.system.frame.rate)
 

@@ -74,7 +74,7 @@ def trim(plant: Plant) -> tuple[Floats, Floats] | None:
 
 def linearised(plant: Plant, state: Floats, inputs: Floats) -> tuple[Floats, Floats]:
     """The velocity's derivatives by the state and by the inputs. A wide step averages over dry friction."""
-    step = 1e-5 if not any(atom.function == "sign" for atom in plant.problem.atoms) else plant.target_radii.min()
+    step = plant.target_radii.min() if plant.jumps else 1e-5
     a = jacobian(lambda y: _timeless(plant, y, np.tile(inputs, (len(y), 1))), state, step)
     return a, jacobian(lambda u: _timeless(plant, np.tile(state, (len(u), 1)), u), inputs)
 
@@ -167,7 +167,7 @@ def change(system: System, function: Function, y: Floats, velocity: Floats) -> F
     """The rate of change, or the step, of a function of the chart's variables at these points and velocities."""
     if system.problem.discrete:
         return function(system.variables_at(y + velocity)) - function(system.variables_at(y))
-    speed = np.linalg.norm(velocity, axis=1) + 1e-300
+    speed = np.linalg.norm(velocity, axis=1) + 1e-100  # the norm of a smaller velocity may underflow
     step = 1e-6 * velocity / speed[:, None]
     ahead, behind = (function(system.variables_at(y + side * step)) for side in (1, -1))
     return ((ahead - behind).T * (speed / 2e-6)).T

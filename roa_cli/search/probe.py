@@ -190,7 +190,7 @@ class Prober:
         y = y[~self._exempt(y, settled)]
         options, slips = self._options(y), np.diag(self._slips() * self.plant.states**0.5)
         options += [v + side * slip for v in options for slip in slips if slip.any() for side in (-1, 1)]
-        steps = [v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in options]
+        steps = [v if discrete else 1e-3 * v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-100) for v in options]
         return y[~np.all([self.states.contain(y + step) for step in steps], axis=0)]
 
     def _slips(self) -> Floats:

@@ -52,4 +52,4 @@ def _backwards(plant: Plant, field: Function, y: Floats, free: Test) -> Floats:
 
 
 def _unit(vectors: Floats) -> Floats:
-    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-100)

@@ -21,6 +21,7 @@ STRAGGLERS = 0.02
 RESTING = 1e-11
 CREEPING = 1e-6  # of a trajectory's mean speed
 FIRST_STIFFNESS_TEST = 25
+STICKING_TEST = 40  # steps between two
 STEP_OVERHEAD = 400  # a step costs as much as this many trajectories
 
 
@@ -93,11 +94,10 @@ def follow(
         for step in range(steps):
             within, speed = plant.in_state_set(y) & (inside(y) if inside else True), np.abs(k).max(axis=1)
             there = within & (plant.in_target(y) | (arrived(y) if arrived else False))
-            resting = (
-                within
-                & ~there
-                & (speed < RESTING + (not patient) * CREEPING * found.lengths[alive] / (found.times[alive] + 1))
-            )
+            still = speed < RESTING + (not patient) * CREEPING * found.lengths[alive] / (found.times[alive] + 1)
+            if plant.jumps and not plant.problem.discrete and (step + 1) % STICKING_TEST == 0:
+                still |= (h <= SHORTEST_STEP * tolerance) & steppers.sticks(slope, y, k)
+            resting = within & ~there & still
             found.reached[alive], found.left[alive], found.resting[alive], found.ends[alive] = (
                 there,
                 ~within,

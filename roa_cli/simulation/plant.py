@@ -87,6 +87,11 @@ class Plant:
         return -self.centres[-1] / self.scales[-1]
 
     @cached_property
+    def jumps(self) -> bool:
+        """Whether the dynamics or a given law may be discontinuous."""
+        return any(atom.function == "sign" for atom in self.problem.atoms)
+
+    @cached_property
     def natures(self) -> Floats:
         """Extreme combinations of the uncertain values, one a row."""
         return corners(self.uncertain)

@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from roa_cli.arrays import Floats
+from roa_cli.arrays import Booleans, Floats
 
 Slope = Callable[[Floats], Floats]
 Step = tuple[Floats, Floats, Floats]
 GAMMA = 1 / (2 + 2**0.5)
 NUDGE = 1e-7
 PARTS = 8
+CHATTER = 0.03  # how far from a jump in the dynamics the steps across it may leave a state
+STUCK = 1e-3  # of that jump: the speed of sliding that counts as none
 
 
 def explicit(slope: Slope, y: Floats, k1: Floats, h: Floats, /) -> Step:
@@ -58,3 +60,18 @@ def is_stiff(slope: Slope, y: Floats, k: Floats, h: Floats) -> bool:
     return bool(
         np.median(h[:64] * sizes.max(axis=1)) > 1 and np.median(sizes.min(axis=1) / (sizes.max(axis=1) + 1e-300)) < 0.05
     )
+
+
+def sticks(slope: Slope, y: Floats, k: Floats) -> Booleans:
+    """Whether the velocity is reversed just ahead, so that its two values mix to nothing, as under dry friction."""
+    ahead = CHATTER * k / (np.abs(k).max(axis=1, keepdims=True) + 1e-300)
+    before, after = k, slope(y + ahead)
+    if not (reversed_ := np.vecdot(k, after) < 0).any():
+        return reversed_
+    for _ in range(10):
+        ahead = ahead / 2
+        past = (np.vecdot(k, middle := slope(y + ahead)) < 0)[:, None]
+        y, before, after = np.where(past, y, y + ahead), np.where(past, before, middle), np.where(past, middle, after)
+    jump = before - after
+    mixture = before - jump * (np.vecdot(before, jump) / (np.vecdot(jump, jump) + 1e-300))[:, None]
+    return reversed_ & (np.abs(mixture).max(axis=1) < STUCK * np.abs(jump).max(axis=1))
