@@ -24,6 +24,7 @@ SLACK = 1.02  # between the largest error on the grid and the remainder that is 
 GRID = np.cos(np.linspace(np.pi, 0, 1501))
 REWEIGHTINGS = 12
 GROWTH = 3.0  # times a function's swing: about how large a piece's polynomial may get outside its piece
+NARROW = 0.03  # of the whole: a narrower piece's remainder counts in proportion, so a steep tanh can be nearly a jump
 DYNAMICS = ("dynamics", "given")
 
 
@@ -110,19 +111,22 @@ class Chooser:
 
         def cuts(allowed: float) -> list[float]:
             found, restraint = [a], Restraint(a, b, allowed / (GROWTH * swing))
-            while len(found) <= self.pieces and _error(atom, found[-1], b, most, restraint) > allowed:
+
+            def close(start: float, end: float) -> bool:
+                return _error(atom, start, end, most, restraint) * min(1, (end - start) / (b - a) / NARROW) <= allowed
+
+            while len(found) <= self.pieces and not close(found[-1], b):
                 near, far = found[-1], b
                 for _ in range(14):
                     middle = (near + far) / 2
-                    close = _error(atom, found[-1], middle, most, restraint) <= allowed
-                    near, far = (middle, far) if close else (near, middle)
+                    near, far = (middle, far) if close(found[-1], middle) else (near, middle)
                 found.append(max(near, found[-1] + (b - a) / 5000))
             return found
 
         allowed = self.tolerance * swing
         while len(starts := cuts(allowed)) > self.pieces and np.isfinite(allowed):
             allowed = 1.5 * allowed + 1e-300
-        ends = [low, *(low + rounded(start - a, 3) for start in starts[1:]), high]
+        ends = [low, *(low + rounded(start - a, 5) for start in starts[1:]), high]
         restraint = Restraint(a, b, allowed / (GROWTH * swing))
         return [_accurate(atom, start, end, most, restraint) for start, end in pairwise(ends) if start < end]
 

@@ -15,7 +15,7 @@ from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.denominators import reciprocals
 from roa_cli.core.system.normal_form import System
 from roa_cli.errors import InputError, RoaError
-from roa_cli.scaling.approximations import Chooser
+from roa_cli.scaling.approximations import NARROW, Chooser
 from roa_cli.simulation import sampling
 from roa_cli.simulation.plant import plant_of
 
@@ -98,7 +98,10 @@ def with_values(system: System, chart: Chart, scaled: Floats) -> Chart:
 
 @lru_cache(maxsize=64)
 def roughness(system: System) -> float:
-    """The largest remainder, as a share of the root mean square of that variable's speed under extreme inputs."""
+    """The largest remainder, as a share of the root mean square of that variable's speed under extreme inputs.
+
+    That of a narrow piece counts for less.
+    """
     plant, shape = plant_of(system), system.chart.ellipsoid
     y = (
         sampling.ellipsoid_sample(plant, shape, 512) if shape else sampling.state_sample(plant, 512, timed=True)
@@ -106,16 +109,18 @@ def roughness(system: System) -> float:
     z, worst = system.variables_at(y), 0.0
     back = shape.floats[1].T if shape else np.eye(z.shape[1])  # remainders lie along the states
     given = system.given_modes if system.problem.controller.given else ()
-    inside = [Stack([*mode.guards, system.domain.ring.constant(1)])(z).min(axis=1) >= 0 for mode in system.modes]
+    modes = (*system.modes, *given)
+    inside = [Stack([*mode.guards, system.domain.ring.constant(1)])(z).min(axis=1) >= 0 for mode in modes]
     squares = (
         ((Stack(f)(z[own]) @ back) ** 2).sum(axis=0)
-        for m, own in zip(system.modes, inside, strict=True)
+        for m, own in zip(system.modes, inside, strict=False)
         for f in m.fields
     )
     speeds = np.sqrt(sum(squares, np.zeros(z.shape[1])) / len(z)) + 1e-12
-    for mode in (*system.modes, *given):
+    for mode, own in zip(modes, inside, strict=True):
         errors = [np.abs(Stack(field)(z) @ back).max(axis=0) for field in mode.remainders]
-        worst = max([worst, *((error / speeds).max() for error in errors), *(float(law.error) for law in mode.given)])
+        shares = [0.0, *((error / speeds).max() for error in errors), *(float(law.error) for law in mode.given)]
+        worst = max(worst, max(shares) * min(1, (own.sum() + 1) / len(z) / NARROW))
     return worst
 
 

@@ -116,6 +116,8 @@ def _functions(system: System) -> list[str]:
         lines.append(
             f"the dynamics become degree {system.chart.degree} at most, "
             f"with remainders up to {100 * share:.2g}% of a state's speed"
+            + ", or more on narrow pieces"
+            * (len(system.modes) > 1)
         )
     return lines
 

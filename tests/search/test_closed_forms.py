@@ -34,6 +34,7 @@ REGIONS = {
         STEERED + "dynamics:\n  x: 2/(1 + exp(-4*x)) - 1 + u" + GAP,
         about_0(np.log(3) / 4),
     ),
+    "steep tanh": (LINE + "dynamics: {x: x - 0.5*tanh(1000*x)}" + GAP, about_0(0.5)),
     "exp": (STEERED + "dynamics: {x: exp(x) - 1 + u}" + GAP, [(np.log(0.5), np.log(1.5))]),
     "sqrt up to 0": ("states: {x: [0, 1]}\ndynamics: {x: sqrt(x) - 0.6}\ntarget: [x > 0.8]", [(0.36, 1)]),
     "sign": (LINE + "dynamics: {x: x - 0.5*sign(x)}" + GAP, about_0(0.5)),
