@@ -1,6 +1,6 @@
 """How much a search may spend. Each effort continues the one below, so more effort never gives less."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from roa_cli.core.problem.model import Problem
@@ -12,15 +12,19 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {"quick": Effort(14, 3), "normal": Effort(190, 3), "thorough": Effort(1400, 8)}
+POOR, SECOND_CHANCE = 0.5, 3  # if inner/outer is still below this, `quick` goes on to this many times its budget
 MANY_STATES = 7  # from here the smallest programs are so large that each further state doubles the budget
 MOST_STRETCH = 5
 GENERAL_STRETCH = 10  # a general solver takes far longer for the same programs
 
 
-def steps(problem: Problem, solver: str) -> Iterator[Effort]:
+def steps(problem: Problem, solver: str, ratio: Callable[[], float]) -> Iterator[Effort]:
+    """`ratio` gives inner/outer so far."""
     stretch = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
     stretch *= 1 if solver == "sampled" else GENERAL_STRETCH
     for name, (budget, width) in EFFORTS.items():
         yield Effort(budget * stretch, width)
+        if name == "quick" and ratio() < POOR:
+            yield Effort(SECOND_CHANCE * budget * stretch, width)
         if name == problem.effort:
             return

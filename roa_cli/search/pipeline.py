@@ -70,7 +70,7 @@ def _laws(bench: Workbench, whole: Chart) -> tuple[Relaxation, list[laws.Candida
 
 def _search(board: Board) -> None:
     scheduler = Scheduler(board)
-    for budget, width in efforts.steps(board.bench.system.problem, board.bench.solver.name):
+    for budget, width in efforts.steps(board.bench.system.problem, board.bench.solver.name, lambda: board.gap.ratio):
         scheduler.spend(budget, width)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from helpers import system_of
 
-from roa_cli.search import energy, improvement, laws, orbits, saddles
+from roa_cli.search import efforts, energy, improvement, laws, linear, orbits, saddles
 from roa_cli.search.workbench import Workbench
 from roa_cli.simulation.plant import plant_of
 
@@ -42,3 +42,19 @@ def test_a_tailwind_blows_the_way_that_the_state_moves():
     text = "states: {x: [-2, 2]}\ndisturbances: {d: [-0.1, 0.1]}\ndynamics: {x: d - x}\ntarget: [x^2 < 0.04]"
     nature = orbits.tailwind(plant_of(system_of(text)), lambda y, _: np.zeros((len(y), 0)))
     assert nature(np.array([[-0.5], [0.5]]), np.arange(2)).tolist() == [[1], [-1]]
+
+
+def test_a_rate_of_change_is_finite_at_a_velocity_whose_square_underflows():
+    y, velocity = np.full((3, 2), 0.25), np.array([[0, 2.0], [0, 1e-170], [0, 0]])
+    rates = linear.change(system_of(WEAK_MOTOR), lambda z: z[:, 1] ** 6, y, velocity)
+    assert np.allclose(rates, 6 * 0.25**5 * velocity[:, 1])
+
+
+def test_quick_goes_on_after_a_poor_result_and_normal_continues_it():
+    def budgets(effort, ratio):
+        problem = system_of(f"{WEAK_MOTOR}effort: {effort}").problem
+        return [step.budget for step in efforts.steps(problem, "sampled", lambda: ratio)]
+
+    assert budgets("quick", 0.1)[-1] > budgets("quick", 0.9)[-1]
+    for ratio in (0.1, 0.9):
+        assert budgets("normal", ratio)[:-1] == budgets("quick", ratio)
