@@ -19,7 +19,7 @@ from roa_cli import parse_problem, save_result, solve, verify
 from roa_cli.cli import main
 from roa_cli.core.record import storage
 from roa_cli.scaling.frames import normalise
-from roa_cli.search.efforts import EFFORTS
+from roa_cli.search.efforts import EFFORTS, Effort
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
@@ -84,7 +84,7 @@ def solved(text, solver="sampled"):
 
 def budgets(**seconds):
     """A context in which these efforts have other budgets."""
-    return mock.patch.dict(EFFORTS, {name: EFFORTS[name]._replace(budget=each) for name, each in seconds.items()})
+    return mock.patch.dict(EFFORTS, {name: Effort(each, EFFORTS[name].width) for name, each in seconds.items()})
 
 
 @cache

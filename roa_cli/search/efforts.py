@@ -9,22 +9,23 @@ from roa_cli.core.problem.model import Problem
 class Effort(NamedTuple):
     budget: float  # estimated seconds of one core, in all
     width: int  # attempts under way at a time: more keep more workers busy, but each knows less of what the others find
+    if_poor: float = 0  # the budget instead, if inner/outer is then still below POOR
 
 
-EFFORTS = {"quick": Effort(14, 3), "normal": Effort(190, 3), "thorough": Effort(1400, 8)}
-POOR, SECOND_CHANCE = 0.5, 3  # if inner/outer is still below this, `quick` goes on to this many times its budget
+EFFORTS = {"quick": Effort(14, 3, 42), "normal": Effort(190, 3), "thorough": Effort(1400, 8)}
+POOR = 0.5
 MANY_STATES = 7  # from here the smallest programs are so large that each further state doubles the budget
 MOST_STRETCH = 5
 GENERAL_STRETCH = 10  # a general solver takes far longer for the same programs
 
 
-def steps(problem: Problem, solver: str, ratio: Callable[[], float]) -> Iterator[Effort]:
-    """`ratio` gives inner/outer so far."""
+def steps(problem: Problem, solver: str, ratio: Callable[[], float]) -> Iterator[tuple[float, int]]:
+    """Budgets and widths. `ratio` gives inner/outer so far."""
     stretch = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
     stretch *= 1 if solver == "sampled" else GENERAL_STRETCH
-    for name, (budget, width) in EFFORTS.items():
-        yield Effort(budget * stretch, width)
-        if name == "quick" and ratio() < POOR:
-            yield Effort(SECOND_CHANCE * budget * stretch, width)
+    for name, (budget, width, if_poor) in EFFORTS.items():
+        yield budget * stretch, width
+        if if_poor and ratio() < POOR:
+            yield if_poor * stretch, width
         if name == problem.effort:
             return

@@ -66,7 +66,7 @@ def test_an_interrupted_search_resumes_to_the_same_answer(alone, monkeypatch):
 def test_a_script_needs_no_main_guard(alone):
     script = f"""import roa_cli
 from roa_cli.search.efforts import EFFORTS
-EFFORTS["quick"] = EFFORTS["quick"]._replace(budget={BUDGET})
+EFFORTS["quick"] = EFFORTS["quick"]._replace(budget={BUDGET}, if_poor=0)
 print("started", flush=True)
 roa_cli.save_result(roa_cli.solve(roa_cli.parse_problem({TEXT + QUICK!r}), jobs=2), "r.h5")
 """
