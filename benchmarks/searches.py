@@ -40,9 +40,10 @@ def search(problem: Path, result: Path, jobs: int = 0) -> Run:
 
 def row(name: str) -> list[str]:
     done = search(PROBLEMS / f"{name}.yaml", path := RESULTS / f"{name}.h5")
-    path.with_suffix(".trace").write_text(json.dumps({"seconds": done.seconds, "ratios": json.loads(done.output)}))
     result = load_result(path)
     inner, closed, outer = (result.volumes[key].value / result.volumes["state"].value for key in SETS)
+    ratios = [*json.loads(done.output), (done.seconds, inner / outer)]  # no progress follows the last attempt
+    path.with_suffix(".trace").write_text(json.dumps({"seconds": done.seconds, "ratios": ratios}))
     shares = [f"{share:.1%}" if share > 1e-3 else f"{share:.1e}" for share in (inner, closed, outer)]
     cells = [f"`{name}`", len(result.system.problem.own_states), *shares, f"{inner / outer:.3f}", len(result.links)]
     cells += [f"{done.seconds:.0f} s", f"{done.mebibytes / 1024:.1f} GiB"]
