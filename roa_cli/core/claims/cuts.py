@@ -1,7 +1,7 @@
-"""Half-spaces that hold the region of attraction of a linear map."""
+"""Half-spaces that hold the region of attraction of a linear model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from roa_cli.arrays import Floats, Integers
 from roa_cli.core.claims.claim import Cell, Polynomials, require_that
 from roa_cli.core.claims.direct import DirectClaim, Part
+from roa_cli.core.claims.flow import BACKWARDS, corners, room_round_target
 from roa_cli.core.claims.half_spaces import (
     LinearMap,
     Rationals,
@@ -17,7 +18,6 @@ from roa_cli.core.claims.half_spaces import (
     exactly,
     linear_map,
     room_left,
-    target_room,
     times,
 )
 from roa_cli.core.system.normal_form import System
@@ -31,12 +31,16 @@ class Cuts(DirectClaim):
     succeeds is in the target, or some input takes it to a state that succeeds, whatever the disturbance. In the second
     case h A y <= b - h c + (the most that the inputs can take from h y) - (the most that the disturbances can add).
     Unknown constants are at the middle of their ranges. Each row is implied by that half-space, and holds the target.
+
+    In continuous time a step is one period, in which the inputs may vary freely and the disturbances keep one value. A
+    state may also succeed within the step, so each row holds all that can get to the target in up to a period.
     """
 
     stage = side = "outer"
     rows: Floats
     sources: Integers  # for each row, the walls and rows that are summed; the walls are numbered first
     weights: Floats
+    pieces: int = 0  # into which a period is cut
 
     def cells(self, polynomials: Polynomials) -> list[Cell]:
         return list(self._cells)
@@ -46,14 +50,24 @@ class Cuts(DirectClaim):
         return tuple(Cell(self.chart, level) for level in as_series(self.rows))
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system)
-        model, rows = linear_map(system), exactly(self.rows)
+        self.require_plain(system, besides=["period"])
+        model, rows = freest_step(system, self.pieces), exactly(self.rows)
         sums = combined(np.vstack([model.walls, rows]), self.sources, self.weights)
         require_that((room_left(rows, one_step_back(sums, model)) >= 0).all(), "a half-space does not follow")
         own_numbers = len(model.walls) + np.arange(len(rows))
         require_that((self.sources < own_numbers[:, None]).all(), "a half-space rests on itself or on a later one")
         if system.problem.target:
-            require_that((target_room(system, rows) >= 0).all(), "a half-space may cut the target")
+            room = room_round_target(system, rows, self.pieces, BACKWARDS)
+            require_that((room >= 0).all(), "a half-space may cut the target")
+
+
+def freest_step(system: System, pieces: int) -> LinearMap:
+    """In continuous time the inputs and the disturbances change places in `corners`, so the errors count as inputs."""
+    model = linear_map(system)
+    if system.problem.discrete:
+        return model
+    end = corners(replace(model, b=model.e[:, model.varying], e=model.b), pieces)[-1]
+    return replace(end, b=end.e, e=end.b, varying=np.ones(end.b.shape[1], bool))
 
 
 def one_step_back(rows: Rationals, model: LinearMap) -> Rationals:

@@ -22,7 +22,10 @@ Rationals = NDArray[np.object_]
 
 @dataclass(frozen=True, eq=False)
 class LinearMap:
-    """The next state is a y + b u + e w + c, for inputs u and uncertain values w in [-1, 1]."""
+    """The next state is a y + b u + e w + c, for inputs u and uncertain values w in [-1, 1].
+
+    For a model in continuous time, `linear_map` gives the velocity in this form, with time in periods.
+    """
 
     a: Rationals
     b: Rationals
@@ -33,9 +36,11 @@ class LinearMap:
 
 
 def is_linear(system: System) -> bool:
-    """Whether the problem is a linear map on a polytope."""
+    """Whether the problem is linear on a polytope, in discrete time or with held inputs."""
     problem = system.problem
-    if not problem.discrete or problem.atoms or problem.divisors or problem.frequencies:
+    if not (problem.discrete or system.period) or problem.atoms or problem.divisors or problem.frequencies:
+        return False
+    if any(state.angle for state in problem.states):
         return False
     equations = (each.denominator.is_one() and degree(each.numerator) <= 1 for each in problem.dynamics)
     return all(equations) and all(degree(g) <= 1 for g in problem.constraints)
@@ -47,10 +52,12 @@ def linear_map(system: System) -> LinearMap:
     states, inputs = len(problem.states), len(problem.inputs)
     centres, scales = np.array(frame.centres, object), np.array(frame.scales, object)
     table = affine_table([each.numerator for each in problem.dynamics], problem.variables.ring.nvars())
+    if not problem.discrete:
+        table = table * problem.period
     a, b, e = table[:, :states], table[:, states : states + inputs], table[:, problem.variables.uncertain_positions]
     others = (*problem.inputs, *problem.uncertain)
     middles, halves = np.array([x.middle for x in others], object), np.array([x.half_width for x in others], object)
-    c = table[:, -1] + a @ centres + np.c_[b, e] @ middles - centres
+    c = table[:, -1] + a @ centres + np.c_[b, e] @ middles - (centres if problem.discrete else 0)
     walls = affine_table(system.box.state_inequalities(), states)
     return LinearMap(
         a * scales / scales[:, None],

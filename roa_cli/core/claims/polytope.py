@@ -1,4 +1,4 @@
-"""An invariant polytope of a linear map under a clipped linear law."""
+"""An invariant polytope of a linear model under a clipped linear law."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from roa_cli.arrays import Floats, Integers
 from roa_cli.core.claims.assumptions import LARGEST_LEVEL
 from roa_cli.core.claims.claim import Cell, Claim, Polynomials, require_that
 from roa_cli.core.claims.direct import DirectClaim, Part
+from roa_cli.core.claims.flow import FORWARDS, corners, room_round_target
 from roa_cli.core.claims.half_spaces import (
     LinearMap,
     Rationals,
@@ -21,7 +22,6 @@ from roa_cli.core.claims.half_spaces import (
     exactly,
     linear_map,
     room_left,
-    target_room,
     times,
 )
 from roa_cli.core.claims.input_range import InputRange
@@ -55,8 +55,15 @@ class Polytope(DirectClaim):
     most s times its bound on P plus 1 - s times its value at the centre. That takes P_s into P_(1 - beta) s for s = 1
     and for s = `arrival`, and so for every s between them. And P_arrival lies in the target.
 
+    With a period, a step is one whole period, so the state is in P at calls that come exactly that often. It is in X
+    between them, because the walls are shown in the same way to hold at all the `corners` round its path. With
+    `any_hold`, each corner is taken for a step, which must shrink P by beta times the corner's share of the period. The
+    path is a mixture of corners whose shares have its own time t as their mean. So it is in P_(1 - beta t) s all along,
+    and the next call may come at any time up to the period.
+
     As a link, it is deep everywhere, and is left only for an earlier link. With a target it is the first link, and its
-    law is the home law. So if it `holds_target`, the inner set is invariant.
+    law is the home law. So if it `holds_target`, the inner set is invariant. With a period it must then hold all
+    that can follow within a period too, since another link may take the state through the target between two calls.
     """
 
     stage = side = "inner"
@@ -70,10 +77,16 @@ class Polytope(DirectClaim):
     beta: fmpq = fmpq(0)
     arrival: fmpq = fmpq(1)
     holds_target: bool = False
+    pieces: int = 0  # into which a period is cut
+    any_hold: bool = False
 
     @property
     def discounts(self) -> tuple[fmpq, ...]:
         return (self.beta,)
+
+    @property
+    def needs_exact_period(self) -> bool:
+        return bool(self.pieces) and not self.any_hold
 
     def cells(self, polynomials: Polynomials) -> list[Cell]:
         return [self._cell]
@@ -93,20 +106,26 @@ class Polytope(DirectClaim):
             yield "it is not the first link"
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system)
+        self.require_plain(system, besides=["period"])
         model, gains = linear_map(system), gains_of(system, self.law)
         inputs = len(system.problem.inputs)
         require_that(len(gains) == inputs and {*self.clipped} <= {*range(inputs)}, "the law does not fit the inputs")
         require_that(len({*self.clipped}) == len(self.clipped) <= MOST_CLIPPED, "too many inputs are clipped")
         rows = np.vstack([model.walls, exactly(self.facets)])
-        ahead = one_step_ahead(rows, model, gains, self.clipped)
-        wanted = np.vstack([ahead, input_bounds(gains, self.clipped)])
-        room, unclipped = np.split(room_left(wanted, combined(rows, self.sources, self.weights)), [len(ahead)])
+        steps, passed = steps_and_corners(system, self.pieces, self.any_hold)
+        ahead = np.vstack([one_step_ahead(rows, step, gains, self.clipped) for step in steps])
+        unclipping = input_bounds(gains, self.clipped)
+        between = [one_step_ahead(model.walls, corner, gains, self.clipped) for corner in passed]
+        room = room_left(np.vstack([ahead, unclipping, *between]), combined(rows, self.sources, self.weights))
+        room, unclipped, room_between = np.split(room, [len(ahead), len(ahead) + len(unclipping)])
         room = room.reshape(-1, len(rows))
+        require_that((room_between > 0).all(), "the state may leave the state set between two calls")
         require_that((unclipped >= 0).all(), "an input that is taken to be within its bounds may be clipped")
         rounding = ROUNDING * np.abs(rows).sum(axis=1)
         require_that((room > rounding).all(), "the next state may be outside the polytope")
-        require_that(not self.holds_target or (target_room(system, rows) > rounding).all(), "it may miss the target")
+        if self.holds_target:
+            target_room = room_round_target(system, rows, self.pieces, FORWARDS)
+            require_that((target_room > rounding).all(), "it may miss the target")
         require_that(np.abs(self.facets).sum() < LARGEST_LEVEL, "its facets are too large for floating point")
         if system.problem.target:
             self._check_arrival(system, rows, ahead, room)
@@ -118,10 +137,18 @@ class Polytope(DirectClaim):
         widths = rows[:, -1] - rows[:, :-1] @ centre
         room_at_centre = (ahead[:, -1] - ahead[:, :-1] @ centre).reshape(room.shape)
         require_that((widths > 0).all(), "the centre is outside the polytope")
+        steps = len(room) // 2 ** len(self.clipped)
+        rates = np.repeat([self.beta * fmpq(k + 1, steps) for k in range(steps)], len(room) // steps)[:, None]
         for s in (fmpq(1), self.arrival):
-            shrinks = room * s + room_at_centre * (1 - s) >= widths * (1 - (1 - self.beta) * s)
+            shrinks = room * s + room_at_centre * (1 - s) >= widths * (1 - (1 - rates) * s)
             require_that(shrinks.all(), "the polytope does not shrink at the stated rate")
         require_that(in_target_when_shrunk(system, self.centre, self.arrival), "it does not shrink into the target")
+
+
+def steps_and_corners(system: System, pieces: int, any_hold: bool) -> tuple[list[LinearMap], list[LinearMap]]:
+    """The maps that must lead into the polytope, at even shares of the period, and those that need only lead into X."""
+    maps = [linear_map(system)] if system.problem.discrete else corners(linear_map(system), pieces)
+    return (maps, []) if any_hold else (maps[-1:], maps[:-1])
 
 
 def gains_of(system: System, law: Law) -> Rationals:

@@ -1,1 +1,1 @@
-"""Inner and outer polytopes for linear maps."""
+"""Inner and outer polytopes for linear models."""

@@ -6,7 +6,8 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Booleans, Floats, lengths
-from roa_cli.core.claims.half_spaces import exactly, target_room
+from roa_cli.core.claims.flow import FORWARDS, room_round_target
+from roa_cli.core.claims.half_spaces import exactly
 from roa_cli.core.claims.polytope import Polytope, in_target_when_shrunk
 from roa_cli.core.polynomials.exact import rational, rounded
 from roa_cli.core.system.normal_form import System
@@ -36,7 +37,8 @@ def polytope_of(system: System, loop: Loop) -> Polytope | None:
         if not system.problem.target:
             return claim
         if (beta := _rate(loop, facets, claim, float(arrival))) > 0:
-            room = target_room(system, exactly(np.vstack([loop.model.walls, facets]))).min()
+            rows = exactly(np.vstack([loop.model.walls, facets]))
+            room = room_round_target(system, rows, claim.pieces, FORWARDS).min()
             return replace(claim, beta=rounded(0.9 * beta, 2), arrival=arrival, holds_target=float(room) > LEAST_GAIN)
     return None
 
@@ -51,15 +53,14 @@ def _facets(loop: Loop, gain: float) -> Floats | None:
     """Those of a polytope that each step shrinks by `gain` about the centre. None if it is empty or has too many."""
     model, centre = loop.model, loop.centre
     most = min(MOST_FACETS, MOST_ENTRIES // model.states)
-
-    def shrunk(rows: Floats, share: float) -> Floats:
-        return np.c_[rows[:, :-1], rows[:, -1] - share * (rows[:, -1] - rows[:, :-1] @ centre)]
-
-    facets = _distinct(shrunk(loop.input_bounds, LEAST_GAIN))
+    facets = _distinct(loop.side_conditions(LEAST_GAIN))
+    if (facets[:, :-1] @ centre >= facets[:, -1]).any():
+        return None
+    facets = facets[_touching(model, facets, facets)]
     newest = np.vstack([model.walls, facets])
     for _ in range(MOST_STEPS):
         # What is added asks for twice the gain that is needed, so that half-spaces that are nearly alike follow too.
-        needed, added = loop.ahead(shrunk(newest, gain)), loop.ahead(shrunk(newest, 2 * gain))
+        needed, added = loop.ahead(newest, gain), loop.ahead(newest, 2 * gain)
         added = _distinct(added[_exceeded(model, facets, needed)])
         if not len(added):
             return facets[_touching(model, facets, facets)]
@@ -93,20 +94,29 @@ def _distinct(rows: Floats) -> Floats:
 
 def _certified(loop: Loop, facets: Floats) -> Polytope:
     model = loop.model
-    wanted = np.vstack([loop.ahead(np.vstack([model.walls, facets])), loop.input_bounds])
+    wanted = np.vstack([loop.ahead(np.vstack([model.walls, facets])), loop.side_conditions()])
     limits = model.with_frame(facets)
     found = maximise(wanted[:, :-1], limits[:, :-1], limits[:, -1])
     sources, weights = model.without_frame(found.sources, found.weights)
     return Polytope(
-        law=loop.law, clipped=loop.clipped, facets=facets, sources=sources, weights=weights, centre=loop.centre
+        law=loop.law,
+        clipped=loop.clipped,
+        facets=facets,
+        sources=sources,
+        weights=weights,
+        centre=loop.centre,
+        pieces=model.pieces,
+        any_hold=model.any_hold,
     )
 
 
 def _rate(loop: Loop, facets: Floats, claim: Polytope, arrival: float) -> float:
     """The share by which a step shrinks the polytope, at every size from `arrival` up."""
     rows, centre = np.vstack([loop.model.walls, facets]), loop.centre
-    ahead, widths = loop.ahead(rows), np.tile(rows[:, -1] - rows[:, :-1] @ centre, 2 ** len(loop.clipped))
+    ahead, shares = loop.ahead(rows), [share for _, share in loop.model.steps]
+    widths = np.resize(rows[:, -1] - rows[:, :-1] @ centre, len(ahead))
     rest = ahead - np.einsum("kj,kji->ki", claim.weights, rows[claim.sources])[: len(ahead)]
     at_edge = (rest[:, -1] - np.abs(rest[:, :-1]).sum(axis=1)) / widths
     lost_at_centre = np.maximum(1 - (ahead[:, -1] - ahead[:, :-1] @ centre) / widths, 0)
-    return min(float((at_edge - lost_at_centre * (1 - arrival) / arrival).min()), 0.5)
+    gains = (at_edge - lost_at_centre * (1 - arrival) / arrival).reshape(len(shares), -1).min(axis=1)
+    return min(float((gains / shares).min()), 0.5)

@@ -1,7 +1,8 @@
-"""Linear laws for a linear map, and how they do in simulation."""
+"""Linear laws for a linear model, and how they do in simulation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -40,7 +41,7 @@ class Loop:
         """The share that the slowest mode loses in a step."""
         return 1 - float(np.abs(np.linalg.eigvals(self.matrix)).max())
 
-    @property
+    @cached_property
     def centre(self) -> Floats:
         push = self.model.c + self.model.b @ self.gains[:, -1]
         return np.linalg.solve(np.eye(self.model.states) - self.matrix, push).astype(float)
@@ -51,9 +52,21 @@ class Loop:
         both = np.vstack([free, -free])
         return np.c_[both[:, :-1], 1 - both[:, -1]]
 
-    def ahead(self, rows: Floats) -> Floats:
+    def ahead(self, rows: Floats, gain: float = 0.0) -> Floats:
+        """What a state needs so that each step leads into these half-spaces, shrunk about the centre at this rate."""
+        return np.vstack([self._before(step, self.shrunk(rows, gain * share)) for step, share in self.model.steps])
+
+    def side_conditions(self, gain: float = 0.0) -> Floats:
+        """What a state needs so that no other input clips, and that the corners which are no steps are in X."""
+        walls, corners = self.shrunk(self.model.walls, gain), () if self.model.any_hold else self.model.corners
+        return np.vstack([self.shrunk(self.input_bounds, gain), *(self._before(each, walls) for each in corners)])
+
+    def shrunk(self, rows: Floats, share: float) -> Floats:
+        return np.c_[rows[:, :-1], rows[:, -1] - share * (rows[:, -1] - rows[:, :-1] @ self.centre)]
+
+    def _before(self, model: Model, rows: Floats) -> Floats:
         """As the core's `one_step_ahead`."""
-        model, normals = self.model, rows[:, :-1]
+        normals = rows[:, :-1]
         effects, groups = normals @ model.b, []
         bounds = rows[:, -1] - normals @ model.c - np.abs(normals @ model.e).sum(axis=1)
         for choice in product((False, True), repeat=len(self.clipped)):
@@ -102,6 +115,13 @@ def _lqr_laws(system: System, model: Model) -> Iterator[Law]:
             continue
         gains = np.linalg.solve(r + b.T @ p @ b, b.T @ p @ a)
         yield Law(as_series(np.c_[gains, inputs + gains @ state]), saturate=True)
+
+
+def rivals(loops: list[Loop], polytope: Floats) -> list[Loop]:
+    """Without those that keep fewer states in simulation than this polytope holds."""
+    y = np.random.default_rng(0).uniform(-1, 1, (STARTS, polytope.shape[1] - 1))
+    held = (y @ polytope[:, :-1].T < polytope[:, -1]).all(axis=1).mean()
+    return [each for each in loops if held < ENOUGH_KEPT or each.kept(y) > held]
 
 
 def best_first(loops: list[Loop]) -> list[Loop]:

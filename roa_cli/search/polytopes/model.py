@@ -1,18 +1,22 @@
-"""A linear map in floating point."""
+"""A linear model's steps in floating point."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats, Integers
-from roa_cli.core.claims.half_spaces import linear_map
+from roa_cli.core.claims.half_spaces import LinearMap, linear_map
+from roa_cli.core.claims.polytope import steps_and_corners
 from roa_cli.core.system.normal_form import System
 from roa_cli.search.polytopes.simplex import cube
+
+OVERSHOOT = 0.04  # of a unit coordinate: about how far a corner may be from the path at worst
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The fields of the core's LinearMap."""
+    """The fields of the core's LinearMap for one step. With a period, also the corners on the way to its end."""
 
     a: Floats
     b: Floats
@@ -20,16 +24,32 @@ class Model:
     c: Floats
     varying: Booleans
     walls: Floats
+    corners: tuple["Model", ...] = ()
+    any_hold: bool = False
 
     @staticmethod
     def of(system: System) -> "Model":
-        exact = linear_map(system)
+        (step,), corners = steps_and_corners(system, pieces_for(system), False)
+        return Model.rounded(step, tuple(map(Model.rounded, corners)))
+
+    @staticmethod
+    def rounded(exact: LinearMap, corners: tuple["Model", ...] = ()) -> "Model":
         a, b, e, c, walls = (each.astype(float) for each in (exact.a, exact.b, exact.e, exact.c, exact.walls))
-        return Model(a, b, e, c, exact.varying, walls)
+        return Model(a, b, e, c, exact.varying, walls, corners)
 
     @property
     def states(self) -> int:
         return len(self.a)
+
+    @property
+    def pieces(self) -> int:
+        return (len(self.corners) + 1) // 2
+
+    @property
+    def steps(self) -> list[tuple["Model", float]]:
+        """The maps that must lead into the polytope, each with its share of the period."""
+        maps = [*self.corners, self] if self.any_hold else [self]
+        return [(each, (k + 1) / len(maps)) for k, each in enumerate(maps)]
 
     def with_frame(self, rows: Floats) -> Floats:
         """The half-spaces as the simplex method takes them: the cube's, the walls, and then these."""
@@ -39,3 +59,13 @@ class Model:
         """A certificate as the core takes it, which allows for the cube by itself."""
         own = sources >= 2 * self.states
         return np.where(own, sources - 2 * self.states, 0), np.where(own, weights, 0)
+
+
+def pieces_for(system: System) -> int:
+    """Into how many to cut the period. A corner is about 1/8 of a piece's second derivative from the path."""
+    if system.problem.discrete:
+        return 0
+    rates = Model.rounded(linear_map(system))
+    speeds = np.abs(rates.a).sum(axis=1)
+    bends = np.abs(rates.a @ np.c_[rates.a, rates.b, rates.e, rates.c]).sum(axis=1)
+    return max(1, ceil(speeds.max()), ceil(np.sqrt(bends.max() / 8 / OVERSHOOT)))

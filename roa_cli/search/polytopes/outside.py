@@ -1,9 +1,10 @@
-"""Cutting away the states of a linear map from which no input keeps to the half-spaces that are known so far."""
+"""Cutting away the states of a linear model from which no input keeps to the half-spaces that are known so far."""
 
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats, Integers, lengths
-from roa_cli.core.claims.cuts import Cuts
+from roa_cli.core.claims.cuts import Cuts, freest_step
+from roa_cli.core.claims.flow import BACKWARDS, free_corners
 from roa_cli.core.claims.half_spaces import target_box
 from roa_cli.core.system.normal_form import System
 from roa_cli.search.polytopes.model import Model
@@ -27,6 +28,8 @@ class Cutter:
     def __init__(self, system: System, model: Model) -> None:
         self.model, self.width = model, model.b.shape[1] + 1
         self.target = [each.astype(float) for each in target_box(system)] if system.problem.target else None
+        self.freest = Model.rounded(freest_step(system, model.pieces))
+        self.approaches = [*map(Model.rounded, free_corners(system, model.pieces, BACKWARDS))] if self.target else []
         self.rows = model.walls
         self.sources, self.weights = np.zeros((len(self.rows), self.width), int), np.zeros((len(self.rows), self.width))
         self.cutting = np.arange(len(self.rows))
@@ -77,13 +80,14 @@ class Cutter:
         numbers[:walls], numbers[needed] = np.arange(walls), walls + np.arange(len(needed))
         if not len(needed):
             return None
-        return Cuts(rows=self.rows[needed], sources=numbers[self.sources[needed]], weights=self.weights[needed])
+        sources = numbers[self.sources[needed]]
+        return Cuts(rows=self.rows[needed], sources=sources, weights=self.weights[needed], pieces=self.model.pieces)
 
     def _best_steps(self, y: Floats) -> tuple[Floats, Floats, Integers, Floats]:
         """The greatest depth of the next state, the inputs that give it, and the half-spaces that limit it."""
         model, rows, frame = self.model, self.rows[self.cutting], cube(self.width)
         normals = np.vstack([frame[:, :-1], np.c_[rows[:, :-1] @ model.b, np.full(len(rows), FAR)]])
-        pushes = np.abs(rows[:, :-1] @ model.e[:, model.varying]).sum(axis=1)
+        pushes = np.abs(rows[:, :-1] @ self.freest.e[:, self.freest.varying]).sum(axis=1)
         room = rows[:, -1] - pushes - (y @ model.a.T + model.c) @ rows[:, :-1].T
         deepest = np.eye(self.width)[np.full(len(y), -1)]
         found = maximise(deepest, normals, np.c_[np.ones((len(y), len(frame))), room])
@@ -93,18 +97,28 @@ class Cutter:
 
     def _derive(self, sources: Integers, weights: Floats) -> Integers:
         """As the core's `one_step_back`, of these weighted sums. Returns the new half-spaces' numbers."""
-        model = self.model
+        model = self.freest
         sums = np.einsum("kj,kji->ki", weights, self.rows[sources])
         normals = sums[:, :-1] @ model.a
         bounds = sums[:, -1] - sums[:, :-1] @ model.c + np.abs(sums[:, :-1] @ model.b).sum(axis=1)
         bounds -= np.abs(sums[:, :-1] @ model.e[:, model.varying]).sum(axis=1)
         if self.target:
-            bounds = np.maximum(bounds, normals @ self.target[0] + np.abs(normals) @ self.target[1])
+            bounds = np.maximum(bounds, self._highest_on_target(normals))
         sizes = np.maximum(lengths(normals), 1e-3)[:, None]
         self.rows = np.vstack([self.rows, np.c_[normals, bounds] / sizes])
         self.rows[-len(sums) :, -1] += SPARE
         self.sources, self.weights = np.vstack([self.sources, sources]), np.vstack([self.weights, weights / sizes])
         return np.arange(len(self.rows) - len(sums), len(self.rows))
+
+    def _highest_on_target(self, normals: Floats) -> Floats:
+        """In continuous time, on all that can get to the target within a period."""
+        assert self.target
+        middle, half = self.target
+        highest = normals @ middle + np.abs(normals) @ half
+        for each in self.approaches:
+            spread = np.abs(normals @ each.a) @ half + np.abs(normals @ each.e).sum(axis=1)
+            highest = np.maximum(highest, normals @ (each.a @ middle + each.c) + spread)
+        return highest
 
     def _keep_those_that_cut(self, numbers: Integers) -> Booleans:
         rows, limits = self.rows[numbers], self.limits

@@ -1,9 +1,10 @@
-"""The claims about a linear map on a polytope."""
+"""The claims about a linear model on a polytope."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 from roa_cli.core.claims.direct import DirectClaim, uncovered_features
+from roa_cli.core.claims.flow import MOST_PIECES
 from roa_cli.core.claims.half_spaces import is_linear
 from roa_cli.core.claims.input_range import InputRange
 from roa_cli.core.claims.polytope import Polytope
@@ -13,8 +14,8 @@ from roa_cli.errors import RoaError
 from roa_cli.result.result import Result
 from roa_cli.search.forecast import forecasts
 from roa_cli.search.polytopes import inside, outside
-from roa_cli.search.polytopes.loops import LEAST_DECAY, Loop, best_first, stable_loops
-from roa_cli.search.polytopes.model import Model
+from roa_cli.search.polytopes.loops import LEAST_DECAY, Loop, best_first, rivals, stable_loops
+from roa_cli.search.polytopes.model import Model, pieces_for
 from roa_cli.search.polytopes.tuning import tuned
 from roa_cli.search.proving.prover import Prover, versions
 from roa_cli.simulation import polytopes
@@ -22,12 +23,15 @@ from roa_cli.simulation import polytopes
 MOST_STATES = 60
 CLIPPED_INPUTS = 4  # with more, only laws that never clip are tried
 CLIPPING_TRIES = slice(0, 6, 2)  # of the laws, best first. Neighbours in that order have about as many facets
+ANY_HOLD_STATES = 4  # with more, a polytope that holds the whole path has too many facets
+ANY_HOLD_SHARE = 0.9  # of the volume for exact periods, which that polytope must keep
 COMPARING_WALKERS = 400
 MOST_POLYTOPES = {"quick": 1, "normal": 3, "thorough": 6}
 
 
 def applies(system: System) -> bool:
-    return len(system.problem.states) <= MOST_STATES and is_linear(system) and not uncovered_features(system.problem)
+    fits = len(system.problem.states) <= MOST_STATES and is_linear(system) and not uncovered_features(system.problem)
+    return fits and pieces_for(system) <= MOST_PIECES
 
 
 def find_polytopes(prover: Prover) -> Result:
@@ -61,15 +65,17 @@ def _inner_claims(system: System, model: Model) -> list[Polytope]:
     inputs = tuple(range(len(problem.inputs)))
     clipping = best_first([replace(each, clipped=inputs) for each in loops if 0 < len(inputs) <= CLIPPED_INPUTS])
     clipped = _first_proved(system, clipping[CLIPPING_TRIES])
-    classical = _first_proved(system, best_first(loops))
+    unclipped = rivals(loops, model.with_frame(clipped.claim.facets)) if clipped else loops
+    classical = _first_proved(system, best_first(unclipped))
     clipping_did_well = clipped and clipped.loop is clipping[0]
     tuning = classical if inputs and not (clipping_did_well or problem.controller.given) else None
     candidates = [each for each in (clipped, classical, tuning and _tuned(system, tuning.loop, [])) if each]
     if not candidates:
         return []
-    found = [max(candidates, key=lambda each: each.share(model)).claim]
+    best = _for_any_hold(system, max(candidates, key=lambda each: each.share(model)))
+    found = [best.claim]
     while tuning and problem.for_ever and len(found) < MOST_POLYTOPES[problem.effort]:
-        if not (further := _tuned(system, tuning.loop, found)):
+        if not (further := _tuned(system, replace(tuning.loop, model=best.loop.model), found)):
             break
         found.append(further.claim)
     return found
@@ -81,6 +87,15 @@ class _Proved(NamedTuple):
 
     def share(self, model: Model) -> float:
         return polytopes.share_of_cube(model.with_frame(self.claim.facets), COMPARING_WALKERS)[0]
+
+
+def _for_any_hold(system: System, exact: _Proved) -> _Proved:
+    """With a period, the same law's polytope for calls that may also come sooner, if that costs little."""
+    model = replace(exact.loop.model, any_hold=True)
+    if not system.period or model.states > ANY_HOLD_STATES:
+        return exact
+    found = _first_proved(system, [replace(exact.loop, model=model)])
+    return found if found and found.share(model) > ANY_HOLD_SHARE * exact.share(model) else exact
 
 
 def _tuned(system: System, start: Loop, earlier: list[Polytope]) -> _Proved | None:

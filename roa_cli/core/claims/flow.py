@@ -1,0 +1,97 @@
+"""The motion of a linear model in continuous time over one period, enclosed by linear maps."""
+
+from dataclasses import replace
+
+import numpy as np
+from flint import arb, arb_mat, fmpq
+
+from roa_cli.arrays import Integers
+from roa_cli.core.claims.claim import require_that
+from roa_cli.core.claims.half_spaces import LinearMap, Rationals, linear_map, target_room, times
+from roa_cli.core.problem.constants import precision
+from roa_cli.core.system.normal_form import System
+
+MOST_PIECES = 64  # of a period
+BITS = 256
+FORWARDS, BACKWARDS = 1, -1
+GRID = fmpq(1, 2**60)  # the maps' entries are multiples of this
+
+
+def corners(rates: LinearMap, pieces: int) -> list[LinearMap]:
+    """Maps from the start and the held inputs to the corners of a polygon, whose hull holds the path of one period.
+
+    With z = (y, u, 1) and time in periods, z' = M z + E w. The period is cut into pieces of length d. Each gives two
+    maps, to its control point and to its end, so the last map is that of the whole period. A share s into a piece, the
+    state is (1 - s)^2 start + 2 s (1 - s) control + s^2 end, for some values of the maps' w in [-1, 1]:
+
+    - With w = 0 the path is exp(M t) z. The parabola that has its ends and its first slope misses it by at most
+      d^3 s^2 (1 - s) / 6 times its third derivative. An error of d^3 / 12 times that in the control point covers this.
+    - Any w(t) adds the integral of exp(M r) E w(t - r). Within a piece, exp(M r) E is a mixture of its values at the
+      two ends, give or take d^2 / 8 times its second derivative. Up to s, the weights of those values add up to
+      d (s - s^2 / 2) and d s^2 / 2. So the control point gets d / 2 times the first, and the end d / 2 times each.
+
+    Within a piece a derivative grows by at most exp(|M| d), entry by entry. Each error becomes a further w.
+    """
+    require_that(0 < pieces <= MOST_PIECES, "the period is cut into too few or too many pieces")
+    states, d = len(rates.a), fmpq(1, pieces)
+    top = np.c_[rates.a, rates.b, rates.c]
+    lift = np.eye(top.shape[1], states, dtype=int)  # adds rows of zeros for u and 1
+    with precision(BITS):
+        m, e = _balls(lift) * _balls(top), _balls(lift) * _balls(rates.e)
+        one_piece, growth = (m * d).exp(), _entries(_balls(np.abs(rates.a) * d).exp())
+        flow = _balls(lift.T)  # the rows of exp(M t) that give y
+        pushes, strayed, found = [], np.full(states, arb(0)), []
+        for _ in range(pieces):
+            off_parabola = growth @ np.abs(_entries(flow * m * m * m)).sum(axis=1) * d**3 / 12
+            off_mixture = growth @ np.abs(_entries(flow * m * m * e)).sum(axis=1) * d**3 / 8
+            pushes.append(_entries(flow * e * (d / 2)))
+            control = flow + flow * m * (d / 2)
+            found.append(_rounded(rates, _entries(control), pushes, strayed + off_mixture / 2 + off_parabola))
+            flow, strayed = flow * one_piece, strayed + off_mixture
+            pushes.append(_entries(flow * e * (d / 2)))
+            found.append(_rounded(rates, _entries(flow), pushes, strayed))
+    return found
+
+
+def free_corners(system: System, pieces: int, direction: int) -> list[LinearMap]:
+    """Those of the motion in this direction of time, if the inputs vary as freely as w. In discrete time, none."""
+    if system.problem.discrete:
+        return []
+    rates = linear_map(system)
+    a, c = rates.a * direction, rates.c * direction
+    return corners(replace(rates, a=a, b=rates.b[:, :0], e=np.c_[rates.b, rates.e], c=c), pieces)
+
+
+def room_round_target(system: System, rows: Rationals, pieces: int, direction: int) -> Rationals:
+    """By how much each half-space holds on the target, and on every path for a period after it, or before it."""
+    room, normals = target_room(system, rows), rows[:, :-1]
+    for corner in free_corners(system, pieces, direction):
+        needed = times(normals, np.c_[corner.a, -corner.c])
+        needed[:, -1] += rows[:, -1] - np.abs(times(normals, corner.e)).sum(axis=1)
+        room = np.minimum(room, target_room(system, needed))
+    return room
+
+
+def _rounded(rates: LinearMap, moves: Rationals, pushes: list[Rationals], errors: Rationals) -> LinearMap:
+    """From balls to rationals. No entry of z or w exceeds 1, so each entry's rounding adds GRID to the error."""
+    balls = np.column_stack([moves, *pushes, errors])
+    table = np.array([_on_grid(x) for x in balls.flat], object).reshape(balls.shape)
+    states, held = len(moves), len(moves) + rates.b.shape[1]
+    e = np.c_[table[:, held + 1 : -1], np.diag(table[:, -1] + GRID * table.shape[1]) + fmpq(0)]
+    a, b, c = table[:, :states], table[:, states:held], table[:, held]
+    return LinearMap(a, b, e, c, np.ones(e.shape[1], bool), rates.walls)
+
+
+def _on_grid(ball: arb) -> fmpq:
+    """A number that is less than GRID from all of the ball."""
+    nearest = (ball / GRID + fmpq(1, 2)).mid().floor()
+    require_that(abs(ball) < 2**64 and abs(ball / GRID - nearest) < 1, "the model is too fast for its period")
+    return nearest.fmpq() * GRID
+
+
+def _balls(matrix: Rationals | Integers) -> arb_mat:
+    return arb_mat(len(matrix), matrix.shape[1], matrix.ravel().tolist())
+
+
+def _entries(matrix: arb_mat) -> Rationals:
+    return np.array(matrix.entries(), object).reshape(matrix.nrows(), matrix.ncols())

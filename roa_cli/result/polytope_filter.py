@@ -1,0 +1,66 @@
+"""The safety filter's tables where the inner set consists of polytopes and the inputs are held for a period.
+
+A forecast's error grows with the cube of the period, and its box with the number of states. A linear model needs
+neither: the end of the period is known, and each half-space can be drawn in by just what the disturbances add to it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from roa_cli.arrays import Floats
+from roa_cli.core.claims.flow import corners
+from roa_cli.core.claims.half_spaces import as_series, linear_map
+from roa_cli.core.claims.polytope import Polytope
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.result.atlas import ROUNDING, Atlas, Table
+from roa_cli.result.filter import SafetyFilter
+from roa_cli.result.polytope import unit_rows
+
+
+class PolytopeFilter(SafetyFilter):
+    """Every point is a matrix that acts on (y, u, 1)."""
+
+    def __init__(self, atlas: Atlas, polytopes: Sequence[Polytope]) -> None:
+        self.system = system = atlas.system
+        self.period, rates = float(system.period), linear_map(system)
+        maps, walls = corners(rates, polytopes[0].pieces), rates.walls.astype(float)
+        points = np.array([np.c_[each.a, each.b, each.c] for each in maps], float)
+        pushes = [each.e.astype(float) for each in maps]
+        start, end, states = np.eye(*points[0].shape), points[-1], len(rates.a)
+
+        # One parabola stands for the path. Its control point is such that it has the middle corner.
+        weights = _parabola_weights(len(maps))
+        middle = len(maps) // 2 - 1
+        control = (points[middle] - weights[middle, 0] * start - weights[middle, 2] * end) / weights[middle, 1]
+        misses = points - np.tensordot(weights, [start, control, end], 1)
+        rounding = 100 * ROUNDING * (1 + np.abs([control, *points]).sum(axis=2).max())
+
+        def drawn_in(rows: Floats, *errors: Floats) -> Table:
+            """So far that the half-spaces still hold after any one of these matrices has added its worst."""
+            added = np.max([np.abs(rows[:, :-1] @ each).sum(axis=1) for each in errors], axis=0)
+            bounds = rows[:, -1] - added - rounding * np.abs(rows).sum(axis=1)
+            return Table(system, as_series(np.c_[rows[:, :-1], bounds]), (_constant(-1, states),))
+
+        moves = np.vstack([control - start, start - 2 * control + end])
+        self.moves = Table(system, (), tuple(term for row in moves for term in _terms(row, states)))
+        self.reach = np.zeros(states)
+        self.landings = [drawn_in(unit_rows(system, each.facets), pushes[-1]) for each in polytopes]
+        self.corridors = [drawn_in(walls, *map(np.hstack, zip(misses, pushes, strict=True)))]
+
+
+def _parabola_weights(count: int) -> Floats:
+    """For each corner, the mixture of a parabola's start, control point and end that is the parabola's own corner."""
+    numbers = np.arange(1, count + 1)
+    s, t = numbers // 2 * 2 / count, (numbers + 1) // 2 * 2 / count
+    return np.c_[(1 - s) * (1 - t), s + t - 2 * s * t, s * t]
+
+
+def _terms(row: Floats, states: int) -> list[Series]:
+    """The term that has no input, and then the factor of each input."""
+    (free,) = as_series(np.r_[-row[:states], row[-1]][None])
+    return [free, *(_constant(factor, states) for factor in row[states:-1])]
+
+
+def _constant(value: float, states: int) -> Series:
+    return Series(np.zeros((1, states), int), np.array([value], float))
