@@ -53,6 +53,7 @@ def c_blocks(result: Result, prefix: str) -> str:
             f"{name}_in_{'inner' if k < len(inner) else 'outer'}",
             f"{name}_margin",
             f"{name}_controller" if steers else "0",
+            f"{name}_safe_input" if steers and result.filter else "0",
         ]
         rows.append(f"{{{states}, {len(block.states)}, {inputs}, {len(block.inputs)}, {', '.join(functions)}}}")
         states, inputs = states + len(block.states), inputs + len(block.inputs)

@@ -130,9 +130,11 @@ def c_code(result: Result, prefix: str = "roa") -> str:
         if not blocks.steers_by_blocks(result):
             code += _given(law, problem) if given else template("switching.c.txt")
         code += template("controller.c.txt")
-    if result.filter:
+    if result.undivided_filter:
         code += template("filter.c.txt")
-        fields |= _filter_fields(result, result.filter)
+        fields |= _filter_fields(result, result.undivided_filter)
+    elif result.filter:
+        code += template("block_filter.c.txt")
     header += "".join("\n" + c_code(result.part_results[k], f"{prefix}_part{k}") for k in parts)
     return header + with_private_names(Template(code).substitute(fields), prefix) + _polytope(result, prefix)
 

@@ -70,8 +70,8 @@ def python_code(result: Result) -> str:
         "_LINK_COLUMNS": np.argsort(link_columns(result)).tolist(),
         "_LINK_LAWS": result.atlas.link_laws,
     }
-    if result.filter:
-        values |= {"_REACH": result.filter.reach.tolist(), "_INPUT_LIMITS": input_limit_forms(result)}
+    if result.undivided_filter:
+        values |= {"_REACH": result.undivided_filter.reach.tolist(), "_INPUT_LIMITS": input_limit_forms(result)}
         values |= {"_HALVINGS": HALVINGS, "_INSIDE": INSIDE}
     lines = [f"{name} = {value!a}" for name, value in values.items()]
     lines += ["\n".join([f"_{name.upper()} = [", *(f"{_table(t)}," for t in own), "]"]) for name, own in groups.items()]
@@ -96,7 +96,7 @@ def python_code(result: Result) -> str:
         else:
             code += template("switching.py.txt") if groups["laws"] else _given(result.plant.law)
     if result.filter:
-        code += template("filter.py.txt")
+        code += template("safe_input.py.txt") + template("block_filter.py.txt" if inner_blocks else "filter.py.txt")
     elif has_controller(result):
         code += f"\n\n# There is no safe_input. {result.why_no_filter}\n"
     return code + "\n\n" + "\n".join(lines) + "\n"

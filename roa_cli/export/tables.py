@@ -40,7 +40,7 @@ def tables(result: Result) -> dict[str, list[Plain]]:
         "outer": [atlas.limits, *atlas.obstacles, *atlas.outer.tables],
     }
     found = {name: list(map(_plain, own)) for name, own in groups.items()} | {"laws": laws}
-    guard = result.filter
+    guard = result.undivided_filter
     groups = {"moves": [guard.moves], "landings": guard.landings, "corridors": guard.corridors} if guard else {}
     return found | {name: list(map(_plain, groups.get(name, ()))) for name in ("moves", "landings", "corridors")}
 

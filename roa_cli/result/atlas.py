@@ -13,12 +13,13 @@ from flint import fmpq
 
 from roa_cli.arrays import Booleans, Floats, Integers
 from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.funnel import height
 from roa_cli.core.claims.polytope import PolytopeCell
 from roa_cli.core.claims.regions import DEPTH
 from roa_cli.core.polynomials.bounds import contradictory
 from roa_cli.core.polynomials.chebyshev import Series, Stack
 from roa_cli.core.polynomials.covering import UNIT, uncovered_point
-from roa_cli.core.polynomials.exact import Exact
+from roa_cli.core.polynomials.exact import Exact, normalised
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
@@ -157,14 +158,14 @@ class Atlas:
         inner: Sequence[tuple[Cell, Law]],
         outer: Sequence[Cell],
         home: tuple[Chart, Law],
-        is_core: bool = False,
+        collar: fmpq | None = None,
         compiled: bool = False,
     ) -> None:
-        """If the target `is_core` of a block, the home law acts wherever the state may be in it."""
+        """A block's core is its target with a `collar`, if only of 0. The home law acts wherever it may be in that."""
         self.system, chart, self.contents, self.is_compiled = (
             system,
             system.chart,
-            (inner, outer, home, is_core),
+            (inner, outer, home, collar),
             compiled,
         )
         self.inner = Cells(system, (cell for cell, _ in inner), True, compiled)
@@ -180,8 +181,11 @@ class Atlas:
             for piece in system.targets
             for part in (clear_of_obstacles(system, piece) if piece else [piece])
         ]
-        if is_core:
-            self.targets = [Table(system, (padded(system.target[0], 1, chart),), (one.scaled(-1),), 0, compiled)]
+        self.cores: list[Table] = []  # where a block is in its core beyond all rounding
+        if collar is not None:
+            core = normalised(1 + collar - height(system))
+            self.targets = [Table(system, (padded(core, 1, chart),), (one.scaled(-1),), 0, compiled)]
+            self.cores = [Table(system, walls(core), (one.scaled(-1),))]
         self.obstacles = [Table(system, walls(*piece), (one.scaled(-1),), 0, compiled) for piece in system.obstacles]
         self.limits = Table(system, (), (one, *(padded(g, 1, chart) for g in system.state_cover.generators)))
         numbers, used = dict[object, int](), []

@@ -36,8 +36,17 @@ class SafetyFilter:
         degree = max(part.degree for part in self.moves.levels)
         radii = np.array(forecast.radii, dtype=float) + ROUNDING * (1 + degree) * (1 + sizes)
         self.reach = np.sqrt(radii) * np.sqrt(radii).sum() * (1 + 1e-9)  # the sum of radius / reach is at most 1
-        self.landings = [_for_hulls(table, self.reach) for table in atlas.inner.tables if self._is_whole(table)]
+        cells = (*atlas.inner.tables, *atlas.cores)
+        self.landings = [_for_hulls(table, self.reach) for table in cells if self._is_whole(table)]
         self.corridors = [_for_hulls(table, (sizes + self.reach) * bool(self.period)) for table in _state_set(system)]
+
+    def __call__(self, y: Floats, fallback: Floats, wanted: Floats) -> Floats:
+        """Here alone, the inputs are in the user's units. Where the wish is NaN, the controller's input is wished."""
+        low, high = np.array([each.range for each in self.system.problem.inputs], dtype=float).T
+        wish = np.clip(np.where(np.isnan(wanted), fallback, wanted), low, high)
+        scaled = ((u - (low + high) / 2) / ((high - low) / 2) for u in (fallback, wish))
+        share = self.share_of_the_way(y, *scaled)[:, None]
+        return np.where(share == 1, wish, np.clip(fallback + share * (wish - fallback), low, high))
 
     def passes(self, y: Floats, u: Floats) -> Booleans:
         """With a period, the path lies in the hull of its start, its control point and its end, each with its box."""

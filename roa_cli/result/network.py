@@ -1,7 +1,7 @@
-"""The sets and the controller of a result that was proved block by block."""
+"""The sets, the controller and the safety filter of a result that was proved block by block."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,10 +10,12 @@ import numpy as np
 
 from roa_cli.arrays import Booleans, Floats, Integers
 from roa_cli.core.claims import product
+from roa_cli.core.claims.direct import Part
 from roa_cli.core.claims.funnel import Funnel
 from roa_cli.core.record.relaxation import Record
 from roa_cli.core.system.normal_form import System
 from roa_cli.result.atlas import Atlas
+from roa_cli.result.filter import SafetyFilter
 from roa_cli.simulation import sampling
 from roa_cli.simulation.plant import plant_of
 
@@ -144,13 +146,41 @@ def _each(groups: Sequence[Block], method: Callable[[Atlas, Floats], np.ndarray]
     return np.hstack([method(group.atlas, group.unit(y)).reshape(len(y), len(group.states)) for group in groups])
 
 
-def funnel_time(claim: product.Product, parts: Sequence[Record]) -> float:
-    """A bound on the time, or the steps, from the cores to the target. Each funnel waits for the slowest block."""
+class NetworkFilter:
+    """Each block filters its own inputs, and keeps them to the ranges that its neighbours assume.
+
+    Its part's forecast allows for all that they can do within theirs, so no block can be the first to leave its set.
+    """
+
+    def __init__(self, blocks: Sequence[Block], filters: Mapping[int, SafetyFilter]) -> None:
+        """`filters` are by the numbers of the parts that have inputs."""
+        self._groups = [(group, filters[group.part]) for group in by_part(blocks) if group.inputs.size]
+
+    def __call__(self, y: Floats, fallback: Floats, wanted: Floats) -> Floats:
+        """As a `SafetyFilter`."""
+        found = np.empty_like(fallback)
+        for group, own_filter in self._groups:
+            own_inputs = (u[:, group.inputs].reshape(-1, group.inputs.shape[1]) for u in (fallback, wanted))
+            found[:, group.inputs] = own_filter(group.unit(y), *own_inputs).reshape(len(y), *group.inputs.shape)
+        return found
+
+
+def funnel_time(system: System, claim: product.Product, parts: Sequence[Record]) -> float:
+    """A bound on the time, or the steps, from the cores to the target.
+
+    Each funnel waits for the slowest block and, with a period, for the next sample.
+    """
     steps = zip(*{block.funnels for block in claim.blocks}, strict=True)
-    return sum(max(_time_of(parts[k], first=not number) for k in step) for number, step in enumerate(steps))
+    wait = float(system.problem.period or 0)
+    return sum(wait + max(_time_of(parts[k], first=not number) for k in step) for number, step in enumerate(steps))
+
+
+def funnel_of(part: Record) -> Funnel:
+    return product.funnel_claim(Part(part.system, [each.claim for each in part.relaxations if each.proved]))
 
 
 def _time_of(part: Record, first: bool) -> float:
-    claim = next(each.claim for each in part.relaxations if each.proved and isinstance(each.claim, Funnel))
-    fall, beta = np.log(float(1 + product.SLIVER if first else claim.top)) + 1e-9, float(claim.beta)
+    claim = funnel_of(part)
+    start = 1 + claim.collar + product.SLIVER if first else claim.top
+    fall, beta = np.log(float(start)) + 1e-9, float(claim.beta)
     return float(np.floor(-fall / np.log1p(-beta)) + 1 if part.system.problem.discrete else fall / beta)

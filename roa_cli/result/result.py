@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import ArrayLike
 
 from roa_cli.arrays import Booleans, Floats
@@ -24,7 +25,7 @@ from roa_cli.files import write_atomically
 from roa_cli.result import arrival, polytope
 from roa_cli.result.atlas import Atlas
 from roa_cli.result.filter import SafetyFilter
-from roa_cli.result.network import Block, NetworkAtlas, by_part, funnel_time
+from roa_cli.result.network import Block, NetworkAtlas, NetworkFilter, by_part, funnel_of, funnel_time
 from roa_cli.result.numbers import as_floats
 from roa_cli.result.query import Answer, answers
 from roa_cli.result.terminal import Terminal, terminal
@@ -35,7 +36,7 @@ from roa_cli.simulation.plant import Plant, plant_of
 class Result(Record):
     """Methods take and give the user's units, one state a row. With a horizon, the sets are those at the start."""
 
-    target_is_core: bool = False  # for a block of a product, which has a proof for a little more than the target
+    collar: fmpq | None = None  # for a block of a product that has a core: by how much that exceeds its target
 
     def __repr__(self) -> str:
         problem, whole = self.system.problem, self.volumes.get("state")
@@ -65,9 +66,7 @@ class Result(Record):
     def atlas(self) -> Atlas:
         outer = [cell for each in self.relaxations if each.claim.side == "outer" for cell in each.cells]
         home = (self.home.chart, self.home.law) if self.home else (self.system.chart, Law())
-        whole = Atlas(
-            self.system, [(cell, claim.law) for cell, claim, _ in self.links], outer, home, self.target_is_core
-        )
+        whole = Atlas(self.system, [(cell, claim.law) for cell, claim, _ in self.links], outer, home, self.collar)
         cylinders = [each.claim for each in self.relaxations if each.proved and isinstance(each.claim, Cylinders)]
         inner_blocks, outer_blocks = (
             [
@@ -87,9 +86,10 @@ class Result(Record):
     @cached_property
     def part_results(self) -> list["Result"]:
         """The blocks' own results, in the same units, with their states named x1, x2 and so on."""
-        cores = {block.part for block in self.product.blocks if block.funnels} if self.product else set()
+        blocks = self.product.blocks if self.product else ()
+        collars = {block.part: funnel_of(self.parts[block.funnels[0]]).collar for block in blocks if block.funnels}
         return [
-            Result(**{each.name: getattr(part, each.name) for each in fields(Record)}, target_is_core=k in cores)
+            Result(**{each.name: getattr(part, each.name) for each in fields(Record)}, collar=collars.get(k))
             for k, part in enumerate(self.parts)
         ]
 
@@ -111,7 +111,9 @@ class Result(Record):
         """Whether the closed loop is proved to stay in the inner set for ever."""
         if self.system.problem.for_ever:
             return bool(self.links or self.product)
-        holds_target = bool(self.polytope_claim and self.polytope_claim.holds_target)
+        if self.collar is not None:  # the product's first funnel holds the block in its core
+            return True
+        holds_target = any(claim and claim.holds_target for claim in (self.polytope_claim, self.product))
         return holds_target or any(each.proved for each in self.stage("invariance"))
 
     def in_inner(self, x: ArrayLike) -> Booleans:
@@ -147,14 +149,20 @@ class Result(Record):
         if wish.ndim != 2 or wish.shape[1] != fallback.shape[1] or len(wish) not in (1, len(fallback)):
             names = ", ".join(each.name for each in self.system.problem.inputs)
             raise InputError(f"give the wanted inputs with the columns {names}, in one row or one for each state.")
-        low, high = self.input_bounds.T
-        wish = np.where(np.isnan(wish), fallback, np.clip(wish, low, high))
-        scaled = ((u - (low + high) / 2) / ((high - low) / 2) for u in (fallback, wish))
-        share = self.filter.share_of_the_way(self.unit_coordinates(x), *scaled)[:, None]
-        return np.where(share == 1, wish, np.clip(fallback + share * (wish - fallback), low, high))
+        return self.filter(self.unit_coordinates(x), fallback, np.broadcast_to(wish, fallback.shape))
 
     @cached_property
-    def filter(self) -> SafetyFilter | None:
+    def filter(self) -> SafetyFilter | NetworkFilter | None:
+        if self.product is None:
+            return self.undivided_filter
+        steered = {block.part for block in self.product.blocks if block.inputs}
+        filters = {k: own for k in steered if (own := self.part_results[k].undivided_filter)}
+        offered = steered and len(filters) == len(steered) and self.invariant
+        return NetworkFilter(self.atlas.inner_blocks, filters) if offered else None
+
+    @cached_property
+    def undivided_filter(self) -> SafetyFilter | None:
+        """That of a result which has a forecast of its own, as a product has not."""
         forecast = next((e.claim for e in self.relaxations if e.proved and isinstance(e.claim, Forecast)), None)
         offered = forecast and self.invariant and self.home and self.system.problem.inputs
         return SafetyFilter(self.atlas, forecast) if forecast and offered and not self.system.problem.clocked else None
@@ -169,8 +177,8 @@ class Result(Record):
             return "The system has no inputs to filter."
         if problem.clocked:
             return "It needs a problem with no `horizon`, and no `t` in the dynamics."
-        if self.product:
-            return "A set that was proved block by block has none."
+        if self.product and self.product.given:
+            return "A given law is part of the blocks' equations. Leave out `controller.given`, and run it again."
         if not (problem.period or problem.discrete):
             return "Add `period`, the time between two calls of the controller, to the problem, and run it again."
         if not self.invariant:
@@ -186,7 +194,7 @@ class Result(Record):
         """A proved bound on the time, or the steps, to the target. NaN outside the inner set, or with no target."""
         y, claim = self.unit_coordinates(x), self.polytope_claim
         if self.product and not self.system.problem.for_ever:
-            bounds = self._time_to_cores(y) + funnel_time(self.product, self.parts)
+            bounds = self._time_to_cores(y) + funnel_time(self.system, self.product, self.parts)
             return np.where(self.atlas.in_inner(y), np.where(self.atlas.in_target(y), 0, bounds), np.nan)
         if claim is None or self.system.problem.for_ever:
             return arrival.time_bounds(self.atlas, [beta for _, _, beta in self.links], y, self.relaxations)

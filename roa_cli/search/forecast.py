@@ -20,7 +20,7 @@ def forecasts(result: Result) -> list[Relaxation]:
     """One where a filter can be offered, and otherwise none."""
     system, problem = result.system, result.system.problem
     sampled = problem.inputs and (system.period or problem.discrete)
-    if not (sampled and result.invariant and result.links) or problem.clocked:
+    if not (sampled and result.invariant and (result.links or result.atlas.cores)) or problem.clocked:
         return []
     rates = Rates(system)
     highest = SPARE_DEGREE + max(int(f.total_degree()) for mode in system.modes for field in mode.fields for f in field)

@@ -2,6 +2,7 @@
 
 import runpy
 import shutil
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from helpers import (
     forged,
     in_box,
     searched,
+    stays,
     system_of,
     verified,
     within,
@@ -23,8 +25,10 @@ from helpers import (
 )
 
 from roa_cli import InputError, RoaError, load_result, parse_problem, solve
+from roa_cli.core.claims.blocks import Network
 from roa_cli.core.claims.product import Block, box_round, require_alike_scales
 from roa_cli.core.record.verification import check_record
+from roa_cli.export.c import c_code
 from roa_cli.export.python import python_code
 from roa_cli.search.networks import search as networks
 from roa_cli.search.networks.partition import Members, for_outer_sets
@@ -101,6 +105,100 @@ def test_a_product_stays_in_the_state_set():
         assert result.in_inner(x).all()
 
 
+PERIOD = 0.1
+HELD, HELD_STAYING = (ring("{x} + {u} + 0.1*{a}*{b}", f"{goal}\nperiod: {PERIOD}") for goal in (BALL, "goal: stay"))
+MAP = ring("1.1*{x} + 0.1*{u} + 0.01*{a}*{b}", f"{BALL}\ntime: discrete")
+
+
+def test_blocks_with_held_inputs_reach_the_target():
+    result = verified(proved(HELD))
+    x = starts(result)
+    assert 0.35 < np.abs(x).max() < 0.5
+
+    def controller(now):
+        assert result.in_inner(now).all()
+        x[:] = now
+        return result.controller(now)
+
+    assert stays(steered_field, controller, in_box(BOX), x, PERIOD, 150, 2).all()
+    assert within(0.3)(x).all() and result.arrives_within(starts(result)).min() > 0
+
+
+def test_a_core_needs_a_collar_that_takes_a_period_to_cross():
+    result = proved(HELD)
+    number = result.product.blocks[0].funnels[0]
+    funnel, part = result.parts[number], result.part_results[result.product.blocks[0].part]
+    ((_, target),), ((_, core),) = (box_round(part.system.problem.target[0] + c, 1) for c in (0, part.collar))
+    assert float(target) + PERIOD * (0.5 + float(target)) < float(core)  # under the largest input
+    assert (part.atlas.links_at(part.unit_coordinates([[float(core)]])) == -1).all()
+    for collar, words in ((fmpq(0), "between two samples"), (part.collar / 2, "crosses the collar slowly")):
+        thinner = replace(funnel.relaxations[0], claim=replace(funnel.relaxations[0].claim, collar=collar))
+        parts = [replace(funnel, relaxations=[thinner]) if each is funnel else each for each in result.parts]
+        assert any(words in fault for check in check_record(replace(result, parts=parts)) for fault in check.faults)
+
+
+def test_a_given_law_that_is_held_is_not_taken_as_continuous():
+    law = f"controller: {{given: {{{', '.join(f'u{k}: -3*{x}' for k, x in enumerate(NAMES))}}}}}"
+    with pytest.raises(RoaError, match="held for a `period`"):
+        Network(system_of(HELD + law), closed=True)
+
+
+@pytest.mark.parametrize("text", [HELD, HELD_STAYING, MAP], ids=["reach", "stay", "map"])
+def test_each_block_filters_its_own_inputs(text):
+    result = verified(searched(text, 3) if text is HELD_STAYING else proved(text))
+    x = starts(result, 20)
+    wanted = box_points([[-0.5, 0.5]] * COUNT, len(x))
+    assert result.invariant and (result.safe_input(x, wanted) == wanted).mean() > 0.7
+
+    def guarded(x):
+        assert result.in_inner(x).all()
+        return result.safe_input(x, np.sign(x))
+
+    if text is MAP:
+        for _ in range(40):
+            x = x + 0.1 * steered_field(x, guarded(x))
+    else:
+        assert stays(steered_field, guarded, in_box(BOX), x, PERIOD, 40, 2).all()
+
+
+def test_the_exported_filters_of_a_network_agree_with_the_library():
+    result = proved(HELD)
+    x, wanted = starts(result, 30), box_points([[-0.7, 0.7]] * COUNT, 30)
+    x[:10] /= 4
+    wanted[-1, :5] = np.nan
+    expected = result.safe_input(x, wanted)
+    assert np.allclose(runpy.run_path(write("out.py", python_code(result)))["safe_input"](x, wanted), expected)
+    if shutil.which("cc"):
+        passed, inputs = c_safe_inputs(result, x, wanted)
+        assert np.allclose(inputs, expected) and 0 < passed.mean() < 1
+        assert (passed == (expected == np.clip(wanted, -0.5, 0.5)).all(axis=1)).all()
+
+
+def c_safe_inputs(result, x, wanted):
+    driver = f"""#include <stdio.h>
+        {c_code(result)}
+        int main(void) {{
+            double in[{2 * COUNT}], out[{1 + COUNT}];
+            while (fread(in, sizeof in, 1, stdin)) {{
+                out[0] = roa_safe_input(in, in + {COUNT}, out + 1);
+                fwrite(out, sizeof out, 1, stdout);
+            }}
+        }}\n"""
+    subprocess.run(["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", write("main.c", driver)], check=True)
+    rows = np.frombuffer(subprocess.check_output(["./a.out"], input=np.c_[x, wanted].tobytes())).reshape(len(x), -1)
+    return rows[:, 0] == 1, rows[:, 1:]
+
+
+def test_a_target_that_reaches_beyond_the_cores_leaves_no_invariance():
+    result = proved(HELD)
+    wide = system_of(result.system.problem.text.replace("radius: 0.3", "radius: 0.6"))
+    assert refusals(result, system=wide)[0] == "the cores may miss the target"
+    claim = replace(result.product, holds_target=False)
+    relaxations = [replace(e, claim=claim) if e.claim is result.product else e for e in result.relaxations]
+    with pytest.raises(InputError, match="proved invariant"):
+        replace(result, system=wide, relaxations=relaxations).safe_input(np.zeros(COUNT), np.zeros(COUNT))
+
+
 def test_a_map_under_a_given_law_reaches_the_target():
     law = f"controller: {{given: {{{', '.join(f'u{k}: -{x}' for k, x in enumerate(NAMES))}}}}}"
     result = verified(proved(ring("1.2*{x} + {u} + 0.05*sin({a})", f"time: discrete\n{BALL}\n{law}")))
@@ -171,7 +269,8 @@ def refusals(result, **changes):
         ("radius: 0.3", "radius: 0.001", "may not lie within the target"),
         ("effort", "constraints: [x1 + x2 < 0.1]\neffort", "between blocks may be broken"),
         ("effort", "constraints: [x1^2 < 0.01]\neffort", "not about its block"),
-        ("effort", "period: 0.1\neffort", "does not cover the problem's period"),
+        ("effort", "period: 0.1\neffort", "not about its block"),
+        ("effort", "horizon: 9\neffort", "does not cover the problem's horizon"),
         ("effort", "time: discrete\neffort", "not about its block"),
     ],
 )

@@ -13,8 +13,10 @@ from functools import cached_property
 from flint import fmpq
 
 from roa_cli.core.claims import intervals
+from roa_cli.core.claims.claim import require_that
 from roa_cli.core.claims.intervals import Ranges
 from roa_cli.core.claims.splitting import Splitter, names_in, sum_text
+from roa_cli.core.polynomials import shapes
 from roa_cli.core.polynomials.covering import Interval
 from roa_cli.core.polynomials.exact import Exact, terms
 from roa_cli.core.problem.model import Variable
@@ -24,6 +26,7 @@ from roa_cli.core.system.normal_form import System
 Target = list[str] | dict[str, dict[str, str]] | None  # as in a problem file. With None, the goal is to stay
 Product = tuple[fmpq, tuple[str, ...]]  # a number and its factors
 WIDER = fmpq(1025, 1024)  # than the frame, which is closed
+ARC_PER_CHORD = fmpq(8, 5)  # above pi/2. A target's radius along a full circle is a chord
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class BlockModel:
     couplings: tuple[Tree, ...]  # what w1, w2, ... stand for
     constraints: tuple[str, ...]  # those that are in its own states alone
     discrete: bool
+    period: fmpq | None  # for which its own inputs are held, if it has any
 
     def text(
         self,
@@ -42,7 +46,7 @@ class BlockModel:
         helping: bool = False,
         law: Sequence[Exact] | None = None,
     ) -> str:
-        """A problem file. The couplings are disturbances or, if `helping`, further inputs.
+        """A problem file. The couplings are disturbances or, if `helping`, further inputs, and none is held.
 
         With a `law` it is a funnel's problem, which has no constraints.
         """
@@ -50,6 +54,7 @@ class BlockModel:
         others = {f"w{k}": _ends(ends) for k, ends in enumerate(couplings, 1)}
         keys = {
             "time": "discrete" if self.discrete else "continuous",
+            "period": str(self.period) if self.period and not helping else None,
             "states": {f"x{i}": "angle" if x.angle else _ends(x.range or ()) for i, x in enumerate(states, 1)},
             "inputs": controls | others if helping else controls,
             "disturbances": None if helping else others,
@@ -69,6 +74,7 @@ class Network:
     def __init__(self, system: System, closed: bool = False) -> None:
         self.system, self.problem, self.dynamics = system, system.problem, system.problem.written.dynamics
         if closed:
+            require_that(not self.problem.period, "a given law that is held for a `period` cannot be split into blocks")
             pairs = zip(self.problem.inputs, self.problem.written.given, strict=True)
             laws = {each.name: Operation("sat", (law, *(each.range or ()))) for each, law in pairs}
             self.dynamics = tuple(_replaced(tree, laws, {}) for tree in self.dynamics)
@@ -90,6 +96,20 @@ class Network:
     def nominal_ranges(self) -> dict[str, Interval]:
         """The same, with each uncertain value at its middle."""
         return self.full_ranges | {each.name: (each.middle, each.middle) for each in self.problem.uncertain}
+
+    @cached_property
+    def target_box(self) -> dict[int, Interval]:
+        """Ranges that hold the target, for those states that it evidently bounds."""
+        problem, found = self.problem, {}
+        bounds = shapes.implied_bounds(() if problem.ellipsoid else problem.target_cover)
+        for i, state in enumerate(problem.states):
+            if i in problem.ellipsoid:
+                centre, radius = problem.ellipsoid[i]
+                reach = radius * ARC_PER_CHORD if state.angle else radius
+                found[i] = centre - reach, centre + reach
+            elif (i, -1) in bounds and (i, 1) in bounds and i not in problem.frequencies:  # else they bound its sine
+                found[i] = -bounds[i, -1], bounds[i, 1]
+        return found
 
     def model(self, states: Sequence[int], inputs: Sequence[int]) -> BlockModel:
         """Foreign sums that are multiples of each other share one coupling."""
@@ -115,7 +135,8 @@ class Network:
         own_names = {self.problem.states[i].name for i in states}
         inside = (tree for tree in self._touching(self._constraints, states) if names_in(tree) <= own_names)
         constraints = tuple(f"{splitter.text(tree)} > 0" for tree in inside)
-        return BlockModel(tuple(equations), tuple(couplings), constraints, self.problem.discrete)
+        period = self.problem.period if inputs else None
+        return BlockModel(tuple(equations), tuple(couplings), constraints, self.problem.discrete, period)
 
     def shadow(self, states: Sequence[int]) -> Target:
         """A set that the block is in whenever the whole state is in the target. None if that does not bound it."""

@@ -17,13 +17,14 @@ class Cylinders(DirectClaim):
     A part is the block's own equations on its full ranges. Its couplings are further inputs, whose ranges hold all that
     the rest of the network can do within X, with the uncertain values at their middles. Its target holds the shadow of
     the whole target. So along any trajectory that meets the goal against those values, the block meets its part's goal.
+    A period is left out, since held inputs are among all inputs.
     """
 
     stage = side = "outer"
     blocks: tuple[Block, ...]
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system)
+        self.require_plain(system, ["period"])
         problem, network = system.problem, Network(system)
         states, inputs = [i for b in self.blocks for i in b.states], [j for b in self.blocks for j in b.inputs]
         for numbers in (states, inputs):

@@ -6,7 +6,7 @@ from flint import fmpq
 
 from roa_cli.core.claims.claim import Claim, require_that
 from roa_cli.core.claims.direct import uncovered_features
-from roa_cli.core.claims.motion import closed_loop, extended, require_change_below, successor
+from roa_cli.core.claims.motion import any_motion, closed_loop, extended, require_change_below, successor
 from roa_cli.core.polynomials.exact import Exact
 from roa_cli.core.proof.program import Affine, Program
 from roa_cli.core.system.law import Law
@@ -21,23 +21,31 @@ class Funnel(Claim):
     for as long as its height is at most `top` and it is in the closure of X.
 
     Wherever the height is from 1 to `top`, it falls at least like exp(-beta t), or (1 - beta)^t. In discrete time, a
-    step from the target must also end in it.
+    step from the target must also end in it. With a period, all this holds from a sample on.
+
+    The *collar* is where the height is from 1 to 1 + `collar`. No input takes a state across it within one period.
     """
 
     stage = "funnel"
     top: fmpq
     beta: fmpq  # in the user's 1/time
     order: int = 1  # of a positive polynomial that is kept to spare, which raises the certificates' degree
+    collar: fmpq = fmpq(0)  # 0 if there is none
 
     def program(self, system: System) -> Program:
         problem, program = system.problem, Program(system.domain)
-        fits = len(problem.target) == 1 and not (self.chart.confined or uncovered_features(problem))
+        fits = len(problem.target) == 1 and not (self.chart.confined or uncovered_features(problem, ["period"]))
         require_that(fits and self.beta > 0 and (self.beta < 1 or not problem.discrete), "it does not fit the problem")
         law = Law(saturate=True, given=True) if problem.inputs else Law()
         h, motions = height(system), closed_loop(system, law, pruned=True)
         outside, inside = system.state_cover.cut(h - 1, self.top - h), system.state_cover.cut(1 - h)
         spare = program.polynomial("spare", 2 * self.order)
         program.require("spare > 0", spare, system.state_cover.cut(self.top - h), margin=MARGIN)
+        if self.collar:
+            require_that(system.period and 0 < self.collar < self.top - 1, "its collar does not fit the problem")
+            pace = Affine(self.collar / system.period * system.denominator) - spare
+            name, anyhow = "it crosses the collar slowly", any_motion(system)
+            require_change_below(program, system, anyhow, name, Affine(h), pace, [outside], margin=MARGIN)
         if not problem.discrete:
             falling = Affine(-self.beta / system.frame.rate * system.denominator * h) - spare
             require_change_below(program, system, motions, "it falls", Affine(h), falling, [outside], margin=MARGIN)

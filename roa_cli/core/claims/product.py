@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from flint import fmpq, fmpq_mat
 
@@ -49,11 +50,18 @@ class Product(DirectClaim):
     block in its core, whatever the others do. So in time all are in their cores for good, and the couplings keep to
     narrower ranges. With those, the next funnel takes each block to a smaller ellipsoid for good, and so on. The last
     ellipsoids lie within the target.
+
+    With a period, each part that has inputs has that period, and so keeps to its state set between the samples too. But
+    it may enter its target between two samples, and leave it again. So its core is the target with the first funnel's
+    collar, in which the next sample finds it. Each later funnel starts at a sample: the inputs are then in range too.
+
+    A block's inner set and its core are never left. So if the cores hold the target, the whole inner set is invariant.
     """
 
     stage = side = "inner"
     blocks: tuple[Block, ...]
     given: bool = False  # the problem's own law acts, and is part of the blocks' equations
+    holds_target: bool = False
 
     def objections(self, proved: Sequence[Claim]) -> Iterator[str]:
         if any(each is not self and each.stage in ("inner", "invariance", "forecast") for each in proved):
@@ -62,7 +70,7 @@ class Product(DirectClaim):
             yield "another controller is the one that acts"
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system)
+        self.require_plain(system, ["period"])
         problem, network = system.problem, Network(system, closed=self.given)
         states = sorted(i for block in self.blocks for i in block.states)
         inputs = sorted(j for block in self.blocks for j in block.inputs)
@@ -84,8 +92,22 @@ class Product(DirectClaim):
         require_that(all(intervals.bounds(g, ranges)[0] > 0 for g in ties), "a constraint between blocks may be broken")
         if problem.target:
             self._check_funnels(problem, parts, models, ranges)
+            require_that(
+                not self.holds_target or self.cores_hold_target(network, parts), "the cores may miss the target"
+            )
         else:
             require_that(not any(block.funnels for block in self.blocks), "it has funnels, but no target")
+
+    def cores_hold_target(self, network: Network, parts: Sequence[Part]) -> bool:
+        """A core is convex, so it holds a box if it holds its corners."""
+        if len(network.target_box) < len(network.problem.states):
+            return False
+        for block in self.blocks:
+            core = core_of(block, parts)
+            others = [fmpq(0)] * (core.context().nvars() - len(block.states))
+            if any(core(*corner, *others) <= 0 for corner in product(*(network.target_box[i] for i in block.states))):
+                return False
+        return True
 
     def _check_funnels(
         self, problem: Problem, parts: Sequence[Part], models: Sequence[BlockModel], ranges: dict[str, Interval]
@@ -93,6 +115,8 @@ class Product(DirectClaim):
         (steps,) = {len(block.funnels) for block in self.blocks}
         require_that(steps, "nothing holds the blocks in their cores")
         laws = [home_law(parts[block.part]) for block in self.blocks]
+        cores = {(block.part, block.funnels[0]) for block in self.blocks}
+        require_that(len(cores) == len(dict(cores)), "blocks that share a part do not share its core")
         self._check_cores(problem, parts, ranges)
         for step in range(steps):
             narrower = dict(ranges)
@@ -112,9 +136,8 @@ class Product(DirectClaim):
         for block in self.blocks:
             own = parts[block.part].system
             require_that(size(height(own)) * EVALUATION_ERROR < SLIVER, "a core is too thin for floating point")
-            for i, (low, high) in zip(
-                block.states, box_round(own.problem.target[0] + SLIVER, len(block.states)), strict=True
-            ):
+            box = box_round(core_of(block, parts) + SLIVER, len(block.states))
+            for i, (low, high) in zip(block.states, box, strict=True):
                 name = problem.states[i].name
                 require_that(ranges[name][0] < low and high < ranges[name][1], "a core is not within its ranges")
                 cores[name] = low, high
@@ -149,20 +172,31 @@ def require_alike_scales(system: System, block: Block, part: System) -> None:
         require_that(scale <= PI or not system.problem.states[i].angle, "a block's frame takes more than one turn")
 
 
+def core_of(block: Block, parts: Sequence[Part]) -> Exact:
+    """Positive in the core, in the user's units."""
+    return parts[block.part].system.problem.target[0] + funnel_claim(parts[block.funnels[0]]).collar
+
+
+def funnel_claim(funnel: Part) -> Funnel:
+    claims = [each for each in funnel.proved if isinstance(each, Funnel)]
+    require_that(len(claims) == 1, "a funnel is not proved")
+    return claims[0]
+
+
 def _check_funnel(funnel: Part, model: BlockModel, own: Problem, law: Sequence[Exact], before: Problem | None) -> None:
     """It must hold on all of the last funnel's target. The first leads from the sliver into the core."""
-    stored, claims = funnel.system.problem, [each for each in funnel.proved if isinstance(each, Funnel)]
-    require_that(len(claims) == 1, "a funnel is not proved")
-    top, target = claims[0].top, stored.target[0]
+    stored, claim = funnel.system.problem, funnel_claim(funnel)
+    top, target = claim.top, stored.target[0]
     wanted = model.text(stored.states, own.inputs, _assumed(stored), [f"{polynomial_text(target)} > 0"], law=law)
     require_that(stored.text == wanted, "a funnel is not about its block's equations")
     if before:
         start = 1 - (1 - target) / top
         fits = top >= 1 and polynomial_text(start) == polynomial_text(before.target[0])
     else:
-        start = target + SLIVER
-        fits = top >= 1 + SLIVER and polynomial_text(target) == polynomial_text(own.target[0])
-        fits &= claims[0].beta > SLIVER or not own.discrete  # one step then takes the sliver into the core
+        require_that(claim.collar or not own.period, "a block may pass through its core between two samples")
+        start = target + claim.collar + SLIVER
+        fits = top >= 1 + claim.collar + SLIVER and polynomial_text(target) == polynomial_text(own.target[0])
+        fits &= claim.beta > SLIVER or not own.discrete  # one step then takes the sliver into the core
     require_that(fits, "a funnel does not start where the block is")
     for state, (low, high) in zip(stored.states, box_round(start, len(own.states)), strict=True):
         require_that(state.range and state.range[0] < low and high < state.range[1], "a funnel's ranges are too narrow")

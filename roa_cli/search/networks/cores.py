@@ -18,7 +18,7 @@ from roa_cli.core.problem.syntax import parse_condition, parse_expression
 from roa_cli.search.laws.linear import jacobian
 from roa_cli.simulation.formulas import Formulas
 
-SIZES = (1.03, 0.85)  # the multiples of the core on whose edges the state must move inwards
+OUTSIDE, WITHIN = 1.03, 0.85  # the multiples of the core, and of its target, on whose edges the state must move inwards
 FILL = 0.97  # of each range, at most
 STIFFEST = 2.5  # how many of an input's half-ranges a gain may span along one axis of the core
 DIRECTIONS = 14  # times the square of the number of states
@@ -26,6 +26,8 @@ CHECKED = 15  # times as many directions are searched for ones that the design h
 ROUNDS, ITERATIONS = 4, 40
 PENALTY = 30.0  # on moving outwards, against the logarithm of the volume
 STEP = 1e-6
+COLLAR_SPARE = 1.2  # times the width that a sampled state crosses in one period
+LEAST_TARGET = 0.25  # of the core, when the collar is taken off
 
 
 class BlockPlant:
@@ -33,6 +35,7 @@ class BlockPlant:
 
     def __init__(self, model: BlockModel, centre: Floats, rest: Floats) -> None:
         self.centre, self.rest, self.discrete = centre, rest, model.discrete
+        self.period = float(model.period or 0)
         names = [*(f"x{i + 1}" for i in range(len(centre))), *(f"u{j + 1}" for j in range(len(rest)))]
         couplings = [f"w{k + 1}" for k in range(len(model.couplings))]
         certain = [[term for term in equation if not {*term[1]} & {*couplings}] for equation in model.equations]
@@ -58,6 +61,7 @@ class Core:
     axes: Floats
     gains: Floats
     pace: float  # a typical rate of the closed loop
+    target: float = 1.0  # the size of the core without its collar, which no input takes a state across in a period
 
     @property
     def log_volume(self) -> float:
@@ -82,9 +86,37 @@ class Setting:
         return np.abs(self.inputs - self.plant.rest[:, None]).min(axis=1)
 
     def growth(self, axes: Floats, gains: Floats, s: Floats) -> Floats:
-        """(core, point): the rate at which |s| grows in proportion, under the worst couplings, for several cores."""
+        """(core, point): the rate at which |s| grows in proportion, under the worst couplings, for several cores.
+
+        A held input may have been set just now, or where the state was a period ago.
+        """
+
+        def moves_under_law_at(place: Floats) -> Floats:
+            return self._worst_moves(axes, s, np.clip(self.plant.rest + place @ (gains @ axes).mT, *self.inputs.T))
+
+        moves = moves_under_law_at(s)
+        rates = self._rates(s, moves)
+        if self.plant.period:
+            rates = np.maximum(rates, self._rates(s, moves_under_law_at(s - self.plant.period * moves)))
+        return rates
+
+    def target_size(self, core: Core) -> float:
+        """The largest at which no input takes the state out of the core within a period, or else 0."""
+        if not self.plant.period:
+            return 1.0
+        around = directions(len(core.axes), 1)
+        extremes = [np.tile(u, (1, len(around), 1)) for u in product(*self.inputs)]
+        fastest = 0.0  # of the rise of |s|^2
+        for size in np.arange(0.99, LEAST_TARGET, -0.01):
+            moves = np.vstack([self._worst_moves(core.axes[None], size * around, u) for u in extremes])
+            fastest = max(fastest, 2 * size * (around * moves).sum(axis=2).max())
+            if 1 - size**2 > COLLAR_SPARE * self.plant.period * fastest:
+                return float(size)
+        return 0.0
+
+    def _worst_moves(self, axes: Floats, s: Floats, u: Floats) -> Floats:
+        """(core, point, state): the velocity or the step of s, when the couplings push it outwards."""
         plant, offsets = self.plant, s @ axes.mT
-        u = np.clip(plant.rest + offsets @ gains.mT, *self.inputs.T)
         count = offsets.shape[0] * offsets.shape[1]
         fields = plant.fields((plant.centre + offsets).reshape(count, -1), u.reshape(count, -1))
         fields = (fields.reshape(len(axes), -1, s.shape[1]) @ np.linalg.inv(axes).mT).reshape(
@@ -93,10 +125,14 @@ class Setting:
         drift = fields[:, :, 0] + np.einsum("k,cpki->cpi", self.couplings.mean(axis=1), fields[:, :, 1:])
         outwards = s + drift * plant.discrete
         worst = np.sign(np.einsum("cpi,cpki->cpk", outwards, fields[:, :, 1:])) * np.ptp(self.couplings, axis=1) / 2
-        move, squares = drift + np.einsum("cpk,cpki->cpi", worst, fields[:, :, 1:]), (s**2).sum(axis=1)
-        rates = (
-            np.sqrt(((s + move) ** 2).sum(axis=2) / squares) - 1 if plant.discrete else (s * move).sum(axis=2) / squares
-        )
+        return drift + np.einsum("cpk,cpki->cpi", worst, fields[:, :, 1:])
+
+    def _rates(self, s: Floats, moves: Floats) -> Floats:
+        squares = (s**2).sum(axis=1)
+        if self.plant.discrete:
+            rates = np.sqrt(((s + moves) ** 2).sum(axis=2) / squares) - 1
+        else:
+            rates = (s * moves).sum(axis=2) / squares
         return np.nan_to_num(rates, nan=1e6, posinf=1e6, neginf=-1e6)
 
     def worst_growth(self, core: Core, size: float) -> float:
@@ -110,22 +146,34 @@ def directions(states: int, density: int) -> Floats:
     return np.vstack([half, -half])
 
 
-def design(setting: Setting, margin: float, start: Core | None = None) -> Core | None:
-    """On its edge the state moves inwards by at least `margin` of the pace. None if no such core is found."""
+def design(setting: Setting, margin: float, for_target: bool, start: Core | None = None) -> Core | None:
+    """On its edge the state moves inwards by at least `margin` of the pace. None if no such core is found.
+
+    Only a core that is `for_target` needs a collar.
+    """
     with np.errstate(all="ignore"):
         core = start or _first_guess(setting)
         if core is None:
             return None
-        s, checked = (np.vstack([size * directions(len(core.axes), k) for size in SIZES]) for k in (1, CHECKED))
+        missed = np.empty((0, len(core.axes)))
         for _ in range(ROUNDS):
+            s = np.vstack([_edge_points(core, 1), missed])
             core, excess = _improved(setting, core, s, margin)
             if not excess < margin / 4:
                 return None
+            if for_target and not (core := replace(core, target=setting.target_size(core))).target:
+                return None
+            checked = _edge_points(core, CHECKED)
             growth = setting.growth(core.axes[None], core.gains[None], checked)[0] / core.pace
             if growth.max() < -margin / 2:
                 return core
-            s = np.vstack([s, checked[np.argsort(-growth)[: len(s) // 8]]])
+            missed = np.vstack([missed, checked[np.argsort(-growth)[: len(s) // 8]]])
     return None
+
+
+def _edge_points(core: Core, density: int) -> Floats:
+    """Just outside the core, and some way within its target."""
+    return np.vstack([size * directions(len(core.axes), density) for size in (OUTSIDE, WITHIN * core.target)])
 
 
 def _first_guess(setting: Setting) -> Core | None:

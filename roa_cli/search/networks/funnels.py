@@ -45,7 +45,6 @@ class Descent:
     terms: Terms
     parts: Parts
     kinds: int
-    size: fmpq = fmpq(1)  # of the last ellipsoid, as a multiple of the core
     order: int = 1  # that the last proof needed
     funnels: list[Result] = field(default_factory=list)
 
@@ -53,6 +52,8 @@ class Descent:
         assert self.terms.core
         self.core, kind = self.terms.core, self.terms.kind
         self.states, self.inputs = self.terms.variables[: kind.states], self.terms.variables[kind.states :]
+        self.size = rounded(self.core.target, 2)  # of the last ellipsoid, as a multiple of the core
+        self.collar = 1 / self.size**2 - 1
         offsets = [x - rounded(c, 10) for x, c in zip(ring(kind.states).gens(), kind.plant.centre, strict=True)]
         zero = ring(kind.states).constant(0)
         inverse = [[rounded(a, 7) for a in row] for row in np.linalg.inv(self.core.axes)]
@@ -94,13 +95,15 @@ class Descent:
 
     def _proved(self, size: fmpq, couplings: Sequence[Interval], rate: float) -> bool:
         """Adds the funnel from the last ellipsoid to this size, if it is proved."""
-        top = (self.size / size) ** 2 if self.funnels else 1 + RIM
-        box = box_round(self.ellipsoid(self.size) + RIM, len(self.states))
+        start, collar = (self.size, fmpq(0)) if self.funnels else (fmpq(1), self.collar)
+        top = (start / size) ** 2 * (1 if self.funnels else 1 + RIM)
+        box = box_round(self.ellipsoid(start) + RIM, len(self.states))
         states = [Variable(each.name, rounded_outwards(*ends)) for each, ends in zip(self.states, box, strict=True)]
         text = self.terms.kind.models[0].text(states, self.inputs, couplings, self._target(size), law=self.law)
         prover = self.parts.prover(text)
         for order in range(self.order, HIGHEST_ORDER + 1):
-            claim = Funnel(chart=prover.system.chart, top=top, beta=rounded(min(2 * rate, 0.9), 2), order=order)
+            beta = rounded(min(2 * rate, 0.9), 2)
+            claim = Funnel(chart=prover.system.chart, top=top, beta=beta, order=order, collar=collar)
             if prover.seconds(prover.program(claim)) > MOST_SECONDS:
                 break
             if (relaxation := prover.relax(claim)).proved:

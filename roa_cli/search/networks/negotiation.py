@@ -138,12 +138,12 @@ class Negotiation:
 
     def offer(self, shares: Sequence[Floats], last: Sequence[Terms] | None) -> list[Terms] | None:
         """None if some block finds no core with these shares of the ranges."""
-        found = []
+        found, for_target = [], not self.network.problem.for_ever
         for k, terms in enumerate(self._ranged(shares) or ()):
             before = last[k] if last else None
             if before and (before.variables, before.couplings) == (terms.variables, terms.couplings):
                 found.append(before)
-            elif core := cores.design(terms.setting, self.margin, before.core if before else None):
+            elif core := cores.design(terms.setting, self.margin, for_target, before.core if before else None):
                 found.append(Terms(terms.kind, terms.shares, terms.variables, terms.couplings, core))
             else:
                 return None

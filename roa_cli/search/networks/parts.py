@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from roa_cli.core.claims.direct import Part
 from roa_cli.core.problem.reader import parse_stored
 from roa_cli.core.record.relaxation import Record
 from roa_cli.result.result import Result
@@ -53,9 +54,14 @@ class Parts:
         kept = [each for each in found.relaxations if each.proved and each.stage in STAGES[side]]
         return Result(prover.system, kept, versions(prover.solver))
 
+    def proved(self) -> list[Part]:
+        """As the claims about the whole are checked against them."""
+        return [Part(record.system, [each.claim for each in record.relaxations]) for record in self.records]
+
     def add(self, result: Result, measured: bool = True) -> int:
+        """Its volumes are those of its own problem, so they leave out what a collar adds to the cells."""
         if measured:
             with threadpool_limits(1):
-                result.volumes = measure_volumes(result, simulated=False)
+                result.volumes = measure_volumes(replace(result, collar=None), simulated=False)
         self.records.append(result)
         return len(self.records) - 1

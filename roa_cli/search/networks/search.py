@@ -1,13 +1,14 @@
 """The claims about a network: find its blocks, agree on their ranges, and solve each kind of block once a side."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from roa_cli.arrays import Floats
 from roa_cli.core.claims.blocks import Network
 from roa_cli.core.claims.cylinders import Cylinders
-from roa_cli.core.claims.direct import DirectClaim, Part, uncovered_features
+from roa_cli.core.claims.direct import uncovered_features
 from roa_cli.core.claims.input_range import InputRange
 from roa_cli.core.claims.product import Block, Product
 from roa_cli.core.record.relaxation import Origin, Relaxation
@@ -15,6 +16,7 @@ from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.errors import RoaError
 from roa_cli.result.result import Result
+from roa_cli.search.forecast import forecasts
 from roa_cli.search.laws import linear
 from roa_cli.search.networks import funnels
 from roa_cli.search.networks.negotiation import Kind, Negotiation, Terms, kinds_of
@@ -28,7 +30,7 @@ MARGINS = (0.05, 0.25)  # of a core's pace; a wider one is for a core whose proo
 
 
 def applies(system: System) -> bool:
-    return not uncovered_features(system.problem)
+    return not uncovered_features(system.problem, ["period"])
 
 
 def find_products(prover: Prover, workers: Workers, last_resort: bool) -> Result | None:
@@ -86,7 +88,9 @@ def _product(partition: Sequence[Members], point: Sequence[Floats], parts: Parts
     claim = Product(
         blocks=tuple(sorted(blocks, key=lambda block: block.states)), given=bool(system.problem.controller.given)
     )
-    _check(claim, parts)
+    if not system.problem.for_ever:
+        claim = replace(claim, holds_target=claim.cores_hold_target(network, parts.proved()))
+    claim.check(system, parts.proved())
     return claim
 
 
@@ -104,7 +108,7 @@ def _staying(network: Network, kinds: Sequence[Kind], parts: Parts, last_resort:
         found = parts.searched(parts.prover(text, "inner", len(kinds)), "inner")
         if not found.links:
             raise RoaError("the search found no set in which a block withstands its neighbours")
-        number = parts.add(found)
+        number = parts.add(_with_forecast(found))
         blocks += [Block(*members, number) for members in terms.kind.members]
     return blocks
 
@@ -123,10 +127,16 @@ def _reaching(network: Network, kinds: Sequence[Kind], parts: Parts) -> list[Blo
     blocks = []
     for each in descents:
         links = parts.searched(each.prover, "inner")
-        number = parts.add(Result(links.system, [*each.home, *links.stage("inner")], links.versions))
+        found = Result(links.system, [*each.home, *links.stage("inner")], links.versions, collar=each.collar)
+        number = parts.add(_with_forecast(found))
         steps = tuple(parts.add(funnel, measured=False) for funnel in each.funnels)
         blocks += [Block(*members, number, steps) for members in each.terms.kind.members]
     return blocks
+
+
+def _with_forecast(part: Result) -> Result:
+    """By which the block filters its own inputs."""
+    return replace(part, relaxations=[*part.relaxations, *forecasts(part)])
 
 
 def _cylinders(partition: Sequence[Members], point: Sequence[Floats], parts: Parts) -> Cylinders | None:
@@ -156,12 +166,8 @@ def _cylinders(partition: Sequence[Members], point: Sequence[Floats], parts: Par
     if not blocks:
         return None
     claim = Cylinders(blocks=tuple(sorted(blocks, key=lambda block: block.states)))
-    _check(claim, parts)
+    claim.check(parts.whole.system, parts.proved())
     return claim
-
-
-def _check(claim: DirectClaim, parts: Parts) -> None:
-    claim.check(parts.whole.system, [Part(each.system, [e.claim for e in each.relaxations]) for each in parts.records])
 
 
 def _home(system: System, inputs: Floats) -> list[Relaxation]:
