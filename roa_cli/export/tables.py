@@ -74,7 +74,8 @@ def feedback_note(result: Result) -> str:
     if problem.discrete:
         return "Call it once in each step."
     if problem.period:
-        return f"Call it at least every {float(problem.period):.15g} units of time, and hold its inputs in between."
+        often = "exactly" if result.needs_exact_period else "at least"
+        return f"Call it {often} every {float(problem.period):.15g} units of time, and hold its inputs in between."
     return "The proof assumes continuous feedback. For a sampled controller, add `period` to the problem."
 
 

@@ -22,11 +22,12 @@ def in_user_units(system: System, claim: Polytope) -> tuple[Floats, Floats]:
     return normals + 0.0, rows[:, -1] + normals @ centres - rounding
 
 
-def steps_to_target(system: System, claim: Polytope, y: Floats) -> Floats:
+def time_to_target(system: System, claim: Polytope, y: Floats) -> Floats:
     """From these states or, for one that is outside the polytope, from wherever it enters."""
     rows = unit_rows(system, claim.facets)
     normals = rows[:, :-1] / (rows[:, -1] - rows[:, :-1] @ claim.centre)[:, None]
     arrival = float(claim.arrival)
     with np.errstate(all="ignore"):
         sizes = np.clip(np.array([(normals @ offset).max() for offset in y - claim.centre]), arrival, 1)
-    return np.floor(np.log(arrival / sizes) / np.log1p(-float(claim.beta)) + 1e-6) + 1
+    rate = float(claim.beta) if claim.any_hold else -np.log1p(-float(claim.beta))  # in one step or period
+    return (np.floor(np.log(sizes / arrival) / rate + 1e-6) + 1) * float(system.problem.period or 1)

@@ -27,6 +27,7 @@ from roa_cli.result.atlas import Atlas
 from roa_cli.result.filter import SafetyFilter
 from roa_cli.result.network import Block, NetworkAtlas, NetworkFilter, by_part, funnel_of, funnel_time
 from roa_cli.result.numbers import as_floats
+from roa_cli.result.polytope_filter import PolytopeFilter
 from roa_cli.result.query import Answer, answers
 from roa_cli.result.terminal import Terminal, terminal
 from roa_cli.simulation.plant import Plant, plant_of
@@ -103,6 +104,12 @@ class Result(Record):
         return next((claim for _, claim, _ in self.links[:1] if isinstance(claim, Polytope)), None)
 
     @property
+    def needs_exact_period(self) -> bool:
+        """Whether the proof is only for calls exactly every period, and not for sooner ones too."""
+        own = any(isinstance(claim, Polytope) and claim.needs_exact_period for _, claim, _ in self.links)
+        return own or bool(self.product and any(part.needs_exact_period for part in self.part_results))
+
+    @property
     def plant(self) -> Plant:
         return plant_of(self.system)
 
@@ -163,6 +170,9 @@ class Result(Record):
     @cached_property
     def undivided_filter(self) -> SafetyFilter | None:
         """That of a result which has a forecast of its own, as a product has not."""
+        polytopes = [claim for _, claim, _ in self.links if isinstance(claim, Polytope)]
+        if self.system.period and self.invariant and self.home and len(polytopes) == len(self.links) > 0:
+            return PolytopeFilter(self.atlas, polytopes)
         forecast = next((e.claim for e in self.relaxations if e.proved and isinstance(e.claim, Forecast)), None)
         offered = forecast and self.invariant and self.home and self.system.problem.inputs
         return SafetyFilter(self.atlas, forecast) if forecast and offered and not self.system.problem.clocked else None
@@ -200,7 +210,7 @@ class Result(Record):
             return arrival.time_bounds(self.atlas, [beta for _, _, beta in self.links], y, self.relaxations)
         later_links = replace(self, relaxations=[each for each in self.relaxations if each.claim is not claim])
         before = np.where(self.atlas.inner.levels(y)[:, 0] < 0, 0, later_links.arrives_within(x))
-        bounds = np.where(self.atlas.in_target(y), 0, before + polytope.steps_to_target(self.system, claim, y))
+        bounds = np.where(self.atlas.in_target(y), 0, before + polytope.time_to_target(self.system, claim, y))
         return np.where(self.atlas.in_inner(y), bounds, np.nan)
 
     def _time_to_cores(self, y: Floats) -> Floats:

@@ -48,7 +48,7 @@ class ClosedLoop:
         result.require_controller()
         own = float(result.system.problem.period or 0)
         self.period = (period or own) * bool(result.system.problem.inputs)
-        self.is_proved = self.period <= own  # a proof for one period covers all shorter ones
+        self.is_proved = self.period == own if result.needs_exact_period else self.period <= own
         self.result, self.plant, self.problem = result, result.plant, result.system.problem
         jumps = result.plant.jumps or result.atlas.switches
         self.smooth = not (jumps or self.period or self.problem.discrete or self.problem.uncertain)
