@@ -85,9 +85,12 @@ def _feedback(result: Result) -> list[str]:
         return []
     found = []
     if problem.period:
+        often, sooner = (
+            ("exactly", ", but not calls that come sooner") if result.needs_exact_period else ("at least", "")
+        )
         found.append(
-            f"The proof is for a controller that is called at least every {float(problem.period):g} units of time, "
-            "with the input held. It covers the motion between the calls too."
+            f"The proof is for a controller that is called {often} every {float(problem.period):g} units of time, "
+            f"with the input held. It covers the motion between the calls too{sooner}."
         )
     elif not problem.discrete:
         found.append(

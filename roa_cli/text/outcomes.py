@@ -78,8 +78,9 @@ def _holding(loop: ClosedLoop, outcomes: Sequence[dict[str, Any]]) -> str:
         return f"{held}, which the proof covers."
     inside = [each["outcome"] for each in outcomes if each["set"] == "inner"]
     failed = sum(outcome in (LEFT, LATE) for outcome in inside)
+    limit = "exactly" if loop.result.needs_exact_period else "at most"
     return (
-        f"{held}, but the proof is for {f'at most {float(own):g}' if own else 'continuous feedback'}, so an inside "
+        f"{held}, but the proof is for {f'{limit} {float(own):g}' if own else 'continuous feedback'}, so an inside "
         f"state may fail, and {failed} of {len(inside)} did. To prove this loop, run it with `period: {loop.period:g}`."
     )
 

@@ -41,6 +41,7 @@ def summarise(result: Result) -> Summary:
         "ratio_per_state": headline.ratio_per_state(result),
         "invariant": result.invariant,
         "period": problem.period and float(problem.period),
+        "needs_exact_period": result.needs_exact_period,
         "chosen_ranges": {
             problem.states[i].name: list(map(float, problem.states[i].range or ())) for i in problem.chosen_ranges
         },
