@@ -42,7 +42,7 @@ def run_stages(prover: Prover, workers: Workers | None = None) -> Result:
 
 
 def _by_structure(prover: Prover, workers: Workers, too_large: bool) -> Result | None:
-    """Polytopes for a linear map, and otherwise, or if they fail, a product of blocks."""
+    """Polytopes for a linear model, and otherwise, or if they fail, a product of blocks."""
     system, found = prover.system, None
     with threadpool_limits(1):
         if polytopes.applies(system):
@@ -84,9 +84,9 @@ def _why_too_large(problem: Problem) -> str:
     lack = f"Neither method allows for its {features}" if features else "This one is neither"
     return (
         f"{len(problem.own_states)} states are too many to take this model as a whole. So large a "
-        f"model must be linear with `time: discrete` and up to {polytopes.MOST_STATES} states, or a network of weakly "
-        f"coupled blocks of up to {MOST_BLOCK_STATES} states. {lack}. Reduce the model, or use coordinates, such as "
-        "its modes, in which it falls into blocks."
+        f"model must be linear with `time: discrete` or a `period`, and up to {polytopes.MOST_STATES} states, or a "
+        f"network of weakly coupled blocks of up to {MOST_BLOCK_STATES} states. {lack}. Reduce the model, or use "
+        "coordinates, such as its modes, in which it falls into blocks."
     )
 
 

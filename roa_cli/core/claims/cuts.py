@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from flint import fmpq
 
 from roa_cli.arrays import Floats, Integers
 from roa_cli.core.claims.claim import Cell, Polynomials, require_that
 from roa_cli.core.claims.direct import DirectClaim, Part
-from roa_cli.core.claims.flow import BACKWARDS, corners, room_round_target
+from roa_cli.core.claims.flow import corners, rates_over, room_round_target
 from roa_cli.core.claims.half_spaces import (
     LinearMap,
     Rationals,
@@ -32,15 +33,16 @@ class Cuts(DirectClaim):
     case h A y <= b - h c + (the most that the inputs can take from h y) - (the most that the disturbances can add).
     Unknown constants are at the middle of their ranges. Each row is implied by that half-space, and holds the target.
 
-    In continuous time a step is one period, in which the inputs may vary freely and the disturbances keep one value. A
-    state may also succeed within the step, so each row holds all that can get to the target in up to a period.
+    In continuous time a step has some duration, in which the inputs vary freely and the disturbances keep one value. A
+    state may also succeed within the step, so each row holds all that can get to the target in up to that time.
     """
 
     stage = side = "outer"
     rows: Floats
     sources: Integers  # for each row, the walls and rows that are summed; the walls are numbered first
     weights: Floats
-    pieces: int = 0  # into which a period is cut
+    duration: fmpq = fmpq(1)  # of a step in continuous time, in periods
+    pieces: int = 0  # into which that is cut
 
     def cells(self, polynomials: Polynomials) -> list[Cell]:
         return list(self._cells)
@@ -50,23 +52,24 @@ class Cuts(DirectClaim):
         return tuple(Cell(self.chart, level) for level in as_series(self.rows))
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system, besides=["period"])
-        model, rows = freest_step(system, self.pieces), exactly(self.rows)
+        self.require_plain(system)
+        model, rows = freest_step(system, self.pieces, self.duration), exactly(self.rows)
         sums = combined(np.vstack([model.walls, rows]), self.sources, self.weights)
         require_that((room_left(rows, one_step_back(sums, model)) >= 0).all(), "a half-space does not follow")
         own_numbers = len(model.walls) + np.arange(len(rows))
         require_that((self.sources < own_numbers[:, None]).all(), "a half-space rests on itself or on a later one")
         if system.problem.target:
-            room = room_round_target(system, rows, self.pieces, BACKWARDS)
+            room = room_round_target(system, rows, self.pieces, -self.duration)
             require_that((room >= 0).all(), "a half-space may cut the target")
 
 
-def freest_step(system: System, pieces: int) -> LinearMap:
+def freest_step(system: System, pieces: int, duration: fmpq) -> LinearMap:
     """In continuous time the inputs and the disturbances change places in `corners`, so the errors count as inputs."""
-    model = linear_map(system)
     if system.problem.discrete:
-        return model
-    end = corners(replace(model, b=model.e[:, model.varying], e=model.b), pieces)[-1]
+        return linear_map(system)
+    require_that(duration > 0, "its step does not go forwards in time")
+    rates = rates_over(system, duration)
+    end = corners(replace(rates, b=rates.e[:, rates.varying], e=rates.b), pieces)[-1]
     return replace(end, b=end.e, e=end.b, varying=np.ones(end.b.shape[1], bool))
 
 

@@ -15,7 +15,7 @@ from roa_cli.errors import RoaError
 # The parts of a problem that these claims' arguments allow for. A problem that uses any other is refused.
 ALLOWED_FOR = {
     *("name", "text", "places", "notes", "outer", "controller", "inner", "effort"),
-    *("variables", "frequencies", "dynamics", "divisors", "atoms", "written", "discrete"),
+    *("variables", "frequencies", "dynamics", "divisors", "atoms", "written", "discrete", "period"),
     *("constraints", "goal", "target", "target_cover", "ellipsoid"),
 }
 

@@ -13,7 +13,6 @@ from roa_cli.core.system.normal_form import System
 
 MOST_PIECES = 64  # of a period
 BITS = 256
-FORWARDS, BACKWARDS = 1, -1
 GRID = fmpq(1, 2**60)  # the maps' entries are multiples of this
 
 
@@ -53,19 +52,24 @@ def corners(rates: LinearMap, pieces: int) -> list[LinearMap]:
     return found
 
 
-def free_corners(system: System, pieces: int, direction: int) -> list[LinearMap]:
-    """Those of the motion in this direction of time, if the inputs vary as freely as w. In discrete time, none."""
+def rates_over(system: System, duration: fmpq) -> LinearMap:
+    """The velocity with this many periods as the unit of time. Below 0, time runs backwards."""
+    rates = linear_map(system)
+    return replace(rates, a=rates.a * duration, b=rates.b * duration, e=rates.e * duration, c=rates.c * duration)
+
+
+def free_corners(system: System, pieces: int, duration: fmpq) -> list[LinearMap]:
+    """Those of the motion for this many periods, if the inputs vary as freely as w. In discrete time, none."""
     if system.problem.discrete:
         return []
-    rates = linear_map(system)
-    a, c = rates.a * direction, rates.c * direction
-    return corners(replace(rates, a=a, b=rates.b[:, :0], e=np.c_[rates.b, rates.e], c=c), pieces)
+    rates = rates_over(system, duration)
+    return corners(replace(rates, b=rates.b[:, :0], e=np.c_[rates.b, rates.e]), pieces)
 
 
-def room_round_target(system: System, rows: Rationals, pieces: int, direction: int) -> Rationals:
-    """By how much each half-space holds on the target, and on every path for a period after it, or before it."""
+def room_round_target(system: System, rows: Rationals, pieces: int, duration: fmpq) -> Rationals:
+    """By how much each half-space holds on the target, and on every path for this many periods after it."""
     room, normals = target_room(system, rows), rows[:, :-1]
-    for corner in free_corners(system, pieces, direction):
+    for corner in free_corners(system, pieces, duration):
         needed = times(normals, np.c_[corner.a, -corner.c])
         needed[:, -1] += rows[:, -1] - np.abs(times(normals, corner.e)).sum(axis=1)
         room = np.minimum(room, target_room(system, needed))
@@ -77,7 +81,8 @@ def _rounded(rates: LinearMap, moves: Rationals, pushes: list[Rationals], errors
     balls = np.column_stack([moves, *pushes, errors])
     table = np.array([_on_grid(x) for x in balls.flat], object).reshape(balls.shape)
     states, held = len(moves), len(moves) + rates.b.shape[1]
-    e = np.c_[table[:, held + 1 : -1], np.diag(table[:, -1] + GRID * table.shape[1]) + fmpq(0)]
+    rounding = GRID * (table.size // states)
+    e = np.c_[table[:, held + 1 : -1], np.diag(table[:, -1] + rounding) + fmpq(0)]
     a, b, c = table[:, :states], table[:, states:held], table[:, held]
     return LinearMap(a, b, e, c, np.ones(e.shape[1], bool), rates.walls)
 

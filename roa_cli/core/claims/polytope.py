@@ -12,7 +12,7 @@ from roa_cli.arrays import Floats, Integers
 from roa_cli.core.claims.assumptions import LARGEST_LEVEL
 from roa_cli.core.claims.claim import Cell, Claim, Polynomials, require_that
 from roa_cli.core.claims.direct import DirectClaim, Part
-from roa_cli.core.claims.flow import FORWARDS, corners, room_round_target
+from roa_cli.core.claims.flow import corners, room_round_target
 from roa_cli.core.claims.half_spaces import (
     LinearMap,
     Rationals,
@@ -106,7 +106,7 @@ class Polytope(DirectClaim):
             yield "it is not the first link"
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system, besides=["period"])
+        self.require_plain(system)
         model, gains = linear_map(system), gains_of(system, self.law)
         inputs = len(system.problem.inputs)
         require_that(len(gains) == inputs and {*self.clipped} <= {*range(inputs)}, "the law does not fit the inputs")
@@ -124,7 +124,7 @@ class Polytope(DirectClaim):
         rounding = ROUNDING * np.abs(rows).sum(axis=1)
         require_that((room > rounding).all(), "the next state may be outside the polytope")
         if self.holds_target:
-            target_room = room_round_target(system, rows, self.pieces, FORWARDS)
+            target_room = room_round_target(system, rows, self.pieces, fmpq(1))
             require_that((target_room > rounding).all(), "it may miss the target")
         require_that(np.abs(self.facets).sum() < LARGEST_LEVEL, "its facets are too large for floating point")
         if system.problem.target:

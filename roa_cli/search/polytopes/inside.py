@@ -6,7 +6,7 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Booleans, Floats, lengths
-from roa_cli.core.claims.flow import FORWARDS, room_round_target
+from roa_cli.core.claims.flow import room_round_target
 from roa_cli.core.claims.half_spaces import exactly
 from roa_cli.core.claims.polytope import Polytope, in_target_when_shrunk
 from roa_cli.core.polynomials.exact import rational, rounded
@@ -18,9 +18,11 @@ from roa_cli.search.polytopes.simplex import maximise
 MOST_FACETS = 3000
 MOST_ENTRIES = 60_000  # facets times states, which the exports hold
 MOST_STEPS = 2000
-# Each step must gain this share of what the unclipped loop gains. That makes the facets finite in number, and leaves
-# room for rounding. The larger shares serve to reach a target against disturbances.
-SHARES = (0.002, 0.2, 0.5, 0.8)
+# Each step must gain a share of what the unclipped loop gains. That makes the facets finite in number, and leaves room
+# for rounding. To reach a target against disturbances, the share is raised to a little more than the last try lacked.
+FIRST_SHARE, LARGEST_SHARE = 0.002, 0.8
+TRIES, RAISE = 4, 1.25
+SPARE_SHARE = 0.1  # the most that new facets ask for beyond that. No polytope gains more than the loop does
 LEAST_GAIN = 1e-6
 
 
@@ -29,17 +31,21 @@ def polytope_of(system: System, loop: Loop) -> Polytope | None:
     arrival = _arrival(system, loop.centre)
     if arrival is None:
         return None
-    for share in SHARES if system.problem.target and loop.model.e.any() else SHARES[:1]:
-        gain = max(share * loop.decay, LEAST_GAIN)
+    gain = max(FIRST_SHARE * loop.decay, LEAST_GAIN)
+    for _ in range(TRIES):
         if (facets := _facets(loop, gain)) is None:
             return None
         claim = _certified(loop, facets)
         if not system.problem.target:
             return claim
-        if (beta := _rate(loop, facets, claim, float(arrival))) > 0:
+        beta = _rate(loop, facets, claim, float(arrival))
+        if beta > 0:
             rows = exactly(np.vstack([loop.model.walls, facets]))
-            room = room_round_target(system, rows, claim.pieces, FORWARDS).min()
+            room = room_round_target(system, rows, claim.pieces, fmpq(1)).min()
             return replace(claim, beta=rounded(0.9 * beta, 2), arrival=arrival, holds_target=float(room) > LEAST_GAIN)
+        if gain - beta > loop.decay or gain >= LARGEST_SHARE * loop.decay:
+            return None
+        gain = min(RAISE * (gain - beta), LARGEST_SHARE * loop.decay)
     return None
 
 
@@ -58,9 +64,10 @@ def _facets(loop: Loop, gain: float) -> Floats | None:
         return None
     facets = facets[_touching(model, facets, facets)]
     newest = np.vstack([model.walls, facets])
+    # What is added asks for more than is needed, so that half-spaces that are nearly alike follow too.
+    spare = max(min(gain, SPARE_SHARE * loop.decay), LEAST_GAIN)
     for _ in range(MOST_STEPS):
-        # What is added asks for twice the gain that is needed, so that half-spaces that are nearly alike follow too.
-        needed, added = loop.ahead(newest, gain), loop.ahead(newest, 2 * gain)
+        needed, added = loop.ahead(newest, gain), loop.ahead(newest, gain + spare)
         added = _distinct(added[_exceeded(model, facets, needed)])
         if not len(added):
             return facets[_touching(model, facets, facets)]

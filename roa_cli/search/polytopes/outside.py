@@ -1,10 +1,11 @@
 """Cutting away the states of a linear model from which no input keeps to the half-spaces that are known so far."""
 
 import numpy as np
+from flint import fmpq
 
 from roa_cli.arrays import Booleans, Floats, Integers, lengths
 from roa_cli.core.claims.cuts import Cuts, freest_step
-from roa_cli.core.claims.flow import BACKWARDS, free_corners
+from roa_cli.core.claims.flow import free_corners
 from roa_cli.core.claims.half_spaces import target_box
 from roa_cli.core.system.normal_form import System
 from roa_cli.search.polytopes.model import Model
@@ -20,16 +21,21 @@ WALKERS, WALK = 300, 60
 ROUNDS = 8
 LEAST_LOST = 0.01  # the share of walkers that a round must lose for another to follow
 FAR = 100.0
+PIECES_IN_A_STEP = 2
 
 
 class Cutter:
     """Keeps every half-space that it has derived, with the walls first, and the numbers of those that cut."""
 
     def __init__(self, system: System, model: Model) -> None:
-        self.model, self.width = model, model.b.shape[1] + 1
+        """In continuous time the walls count only at the ends of steps, so a long period is not taken whole."""
+        self.pieces = min(model.pieces, PIECES_IN_A_STEP)
+        self.duration = fmpq(self.pieces, model.pieces) if model.pieces else fmpq(1)
+        self.model = model if self.duration == 1 else model.corners[2 * self.pieces - 1]  # it steers the walkers
+        self.freest = Model.rounded(freest_step(system, self.pieces, self.duration))
         self.target = [each.astype(float) for each in target_box(system)] if system.problem.target else None
-        self.freest = Model.rounded(freest_step(system, model.pieces))
-        self.approaches = [*map(Model.rounded, free_corners(system, model.pieces, BACKWARDS))] if self.target else []
+        self.approaches = [*map(Model.rounded, free_corners(system, self.pieces, -self.duration))]
+        self.width = model.b.shape[1] + 1
         self.rows = model.walls
         self.sources, self.weights = np.zeros((len(self.rows), self.width), int), np.zeros((len(self.rows), self.width))
         self.cutting = np.arange(len(self.rows))
@@ -80,8 +86,8 @@ class Cutter:
         numbers[:walls], numbers[needed] = np.arange(walls), walls + np.arange(len(needed))
         if not len(needed):
             return None
-        sources = numbers[self.sources[needed]]
-        return Cuts(rows=self.rows[needed], sources=sources, weights=self.weights[needed], pieces=self.model.pieces)
+        rows, sources, weights = self.rows[needed], numbers[self.sources[needed]], self.weights[needed]
+        return Cuts(rows=rows, sources=sources, weights=weights, duration=self.duration, pieces=self.pieces)
 
     def _best_steps(self, y: Floats) -> tuple[Floats, Floats, Integers, Floats]:
         """The greatest depth of the next state, the inputs that give it, and the half-spaces that limit it."""
@@ -111,7 +117,7 @@ class Cutter:
         return np.arange(len(self.rows) - len(sums), len(self.rows))
 
     def _highest_on_target(self, normals: Floats) -> Floats:
-        """In continuous time, on all that can get to the target within a period."""
+        """In continuous time, on all that can get to the target within a step."""
         assert self.target
         middle, half = self.target
         highest = normals @ middle + np.abs(normals) @ half
