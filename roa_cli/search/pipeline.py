@@ -21,6 +21,7 @@ from roa_cli.search.undivided import find_claims
 FEW_STATES = 4  # up to which the undivided search is cheap and nearly tight, and so is always run
 SOME_STATES = 8  # up to which it is run after another method has done poorly; with more, only after one has failed
 SURELY_FITTING, MOST_UNDIVIDED = 16, 40  # states; between these, it depends on the size of its smallest link
+MOST_CLIPPED_INPUTS = 4  # of a large map: a link has three cases for each, in every combination
 GOOD_RATIO = 0.3  # of inner to outer
 LARGEST_VOLUME = 1e280
 
@@ -63,6 +64,8 @@ def _is_too_large(prover: Prover) -> bool:
     states = len(prover.system.problem.own_states)
     if not SURELY_FITTING < states <= MOST_UNDIVIDED:
         return states > MOST_UNDIVIDED
+    if prover.system.problem.discrete and len(prover.system.problem.inputs) > MOST_CLIPPED_INPUTS:
+        return True
     return any(cost.bytes > SEARCH_BYTES for _, _, cost in memory.planned(prover.system, prover.solver.name))
 
 
