@@ -12,9 +12,10 @@ import numpy as np
 
 from roa_cli.arrays import Floats
 from roa_cli.core.claims.arrival import Arrival
+from roa_cli.core.claims.assumptions import ROUNDING
 from roa_cli.core.claims.link import Link
 from roa_cli.core.record.relaxation import Relaxation
-from roa_cli.result.atlas import ROUNDING, TIERS, Atlas, padded
+from roa_cli.result.atlas import TIERS, Atlas, padded
 
 SAFETY = 1 + 1e-9
 

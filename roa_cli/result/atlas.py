@@ -12,6 +12,7 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Booleans, Floats, Integers
+from roa_cli.core.claims.assumptions import STATE_ROUNDING, evaluation_error
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.funnel import height
 from roa_cli.core.claims.polytope import PolytopeCell
@@ -28,8 +29,6 @@ from roa_cli.simulation import ensemble
 from roa_cli.simulation.compiled_series import CompiledSeries
 from roa_cli.simulation.plant import plant_of
 
-ROUNDING = 1e-13  # of the sum of the coefficients' sizes, for each degree
-STATE_ROUNDING = 1e-15
 # The controller takes the first link whose level is below the first of these that any is below. The last is outside the
 # proved set: it keeps a state that an error has pushed just out of a link under that link's law.
 TIERS = (-float(DEPTH), 0.0, 8 * float(DEPTH))
@@ -45,8 +44,7 @@ def chunks(count: int, width: int) -> Iterator[slice]:
 def padded(polynomial: Series | Exact, sign: int, chart: Chart) -> Series:
     """Raised or lowered by a bound on the error of evaluating it. Its first term is the constant."""
     series = polynomial if isinstance(polynomial, Series) else Series.of(polynomial)
-    magnified = STATE_ROUNDING * float(chart.ellipsoid.magnification) * series.degree**2 if chart.ellipsoid else 0
-    margin = (ROUNDING * (1 + series.degree) + magnified) * np.abs(series.coefficients).sum()
+    margin = evaluation_error(series, chart)
     return Series(series.exponents, np.r_[series.coefficients[0] + sign * margin, series.coefficients[1:]])
 
 

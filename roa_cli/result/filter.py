@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats
+from roa_cli.core.claims.assumptions import ROUNDING
 from roa_cli.core.claims.forecast import Forecast
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.system.normal_form import System
-from roa_cli.result.atlas import ROUNDING, Atlas, Table, clear_of_obstacles, padded
+from roa_cli.result.atlas import Atlas, Table, clear_of_obstacles, padded
 from roa_cli.simulation import allowed_inputs
 
 HALVINGS = 10  # of the way from the controller's input to the wish

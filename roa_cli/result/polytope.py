@@ -3,10 +3,10 @@
 import numpy as np
 
 from roa_cli.arrays import Floats
+from roa_cli.core.claims.assumptions import ROUNDING
 from roa_cli.core.claims.half_spaces import linear_map
 from roa_cli.core.claims.polytope import Polytope
 from roa_cli.core.system.normal_form import System
-from roa_cli.result.atlas import ROUNDING
 
 
 def unit_rows(system: System, half_spaces: Floats) -> Floats:

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from roa_cli.arrays import Floats
+from roa_cli.core.claims.assumptions import ROUNDING
 from roa_cli.core.claims.flow import corners
 from roa_cli.core.claims.half_spaces import as_series, linear_map
 from roa_cli.core.claims.polytope import Polytope
 from roa_cli.core.polynomials.chebyshev import Series
-from roa_cli.result.atlas import ROUNDING, Atlas, Table
+from roa_cli.result.atlas import Atlas, Table
 from roa_cli.result.filter import SafetyFilter
 from roa_cli.result.polytope import unit_rows
 

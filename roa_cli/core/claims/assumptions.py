@@ -12,9 +12,12 @@ from roa_cli.core.claims.regions import DEPTH
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import constant_term
 from roa_cli.core.system import input_set
+from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 
+ROUNDING = 1e-13  # of the sum of the coefficients' sizes, for each degree
+STATE_ROUNDING = 1e-15
 HIGHEST_POWER = 255  # exported C keeps a power in one byte
 LARGEST_LEVEL = 1e100  # the sum of a level's coefficients' sizes; it is padded in proportion, but must not overflow
 LARGEST_LAW = 1e9  # the same for a law, whose rounding is not covered and so must stay slight
@@ -32,8 +35,8 @@ def unmet(claim: Claim, polynomials: Polynomials, system: System, proved: Sequen
     if any(0 < abs(beta) < SMALLEST_DISCOUNT for beta in claim.discounts):
         yield "its discount is too small for floating point"
     if claim.side == "inner" and min(claim.discounts, default=0) < 0:
-        magnification = float(shape.magnification) if shape else 0.0
-        if any(_rounding(cell.level, magnification) > float(DEPTH) / 2 for cell in claim.cells(polynomials)):
+        errors = (evaluation_error(cell.level, claim.chart) for cell in claim.cells(polynomials))
+        if 2 * max(errors, default=0) > float(DEPTH) / 2:  # a level is raised by its error, and may be off by as much
             yield "its level is so large that rounding could move the switch to where the level may rise"
     if (law := getattr(claim, "law", None)) is not None:
         yield from _faults_of(law, system, variables)
@@ -71,9 +74,10 @@ def _values(law: Law, inputs: int) -> input_set.Box:
     return tuple(box)
 
 
-def _rounding(level: Series, magnification: float) -> float:
-    """At least the margin with which it is evaluated."""
-    return (1e-13 + 1e-15 * magnification) * (1 + level.degree) ** 2 * float(np.abs(level.coefficients).sum())
+def evaluation_error(series: Series, chart: Chart) -> float:
+    """A bound on how far floating point is from its value in the chart, with the rounding of the scaled state."""
+    magnified = STATE_ROUNDING * float(chart.ellipsoid.magnification) * series.degree**2 if chart.ellipsoid else 0
+    return (ROUNDING * (1 + series.degree) + magnified) * float(np.abs(series.coefficients).sum())
 
 
 def _can_be_evaluated(series: Series, variables: int, largest: float) -> bool:
