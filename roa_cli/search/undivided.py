@@ -27,8 +27,11 @@ from roa_cli.search.scheduling.workers import Workers
 from roa_cli.search.terminal import terminal_links
 
 
-def find_claims(prover: Prover, workers: Workers | None = None, only: str = "") -> Result:
-    """With `only`, the search keeps to that side, `inner` or `outer`, and nothing is proved beside its cells."""
+def find_claims(prover: Prover, workers: Workers | None = None, only: str = "", budget: float = 0) -> Result:
+    """With `only`, the search keeps to that side, `inner` or `outer`, and nothing is proved beside its cells.
+
+    A `budget` of work takes the place of the problem's effort.
+    """
     system, problem = prover.system, prover.system.problem
     workers = workers or Workers(prover)
     prover.solver.require()
@@ -48,7 +51,7 @@ def find_claims(prover: Prover, workers: Workers | None = None, only: str = "") 
             state = SearchState(
                 prover, workers, chart_choice.choose(prover, whole, candidates[0]), candidates, found, only
             )
-            run_search(state, state.undecided, prover, workers)
+            run_search(state, state.undecided, prover, workers, budget)
         found, failed, searched = [*found, *state.needed()], [*failed, *state.failed.values()], state.work
     result = Result(system, found, versions(prover.solver))
     if searched and not only:

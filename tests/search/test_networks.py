@@ -1,5 +1,6 @@
 """Products and cylinders for networks, against closed forms, simulation of hand-written dynamics, and forgeries."""
 
+import re
 import runpy
 import shutil
 import subprocess
@@ -31,7 +32,8 @@ from roa_cli.core.record.verification import check_record
 from roa_cli.export.c import c_code
 from roa_cli.export.python import python_code
 from roa_cli.search.networks import search as networks
-from roa_cli.search.networks.partition import Members, for_outer_sets
+from roa_cli.search.networks.partition import Members, for_outer_sets, partitions
+from roa_cli.search.networks.parts import allowance
 from roa_cli.search.proving.prover import Prover
 from roa_cli.search.scheduling.workers import Workers
 
@@ -137,6 +139,40 @@ def test_a_core_needs_a_collar_that_takes_a_period_to_cross():
         assert any(words in fault for check in check_record(replace(result, parts=parts)) for fault in check.faults)
 
 
+def test_a_block_that_is_too_quick_for_a_collar_keeps_to_its_core():
+    result = verified(proved(HELD.replace(f"period: {PERIOD}", "period: 0.25")))
+    part, x = result.part_results[result.product.blocks[0].part], starts(result, 20)
+    assert part.collar == 0 and not part.links and np.abs(x).max() > 0.2
+    assert stays(steered_field, result.controller, result.in_inner, x, 0.25, 20, 3).all()
+
+
+def test_a_funnel_may_not_clip_the_law_to_other_inputs():
+    result = proved(HELD)
+    number = result.product.blocks[0].funnels[1]
+    text = result.parts[number].system.problem.text
+    for ends in ('["-1/1000", "1/1000"]', '["-2", "2"]'):
+        other = replace(result.parts[number], system=system_of(re.sub(r'(?<="u1": )\[.*?]', ends, text)))
+        parts = [other if k == number else each for k, each in enumerate(result.parts)]
+        assert refusals(result, parts=parts) == ["a funnel's inputs are not those of its block"]
+
+
+def test_states_that_are_tied_by_their_products_are_offered_as_one_block():
+    plant = Prover(
+        system_of(
+            "states: {a: [-1, 1], b: [-1, 1], c: [-1, 1], d: [-1, 1]}\ngoal: stay\n"
+            "dynamics: {a: 2*b^2 - a, b: -2*a*b - b, c: 2*d^2 - c + 0.01*a, d: -2*c*d - d}"
+        )
+    ).plant
+    found = partitions(plant, np.zeros(4), np.zeros(0))
+    assert len(found[0]) == 4 and [Members((0, 1), ()), Members((2, 3), ())] in found
+
+
+def test_many_kinds_of_block_share_one_budget():
+    assert allowance("normal", "inner", 4, 4) == ("normal", 0)
+    budgets = [allowance("normal", "inner", 2, kinds)[1] for kinds in (1, 20, 50, 1000)]
+    assert budgets == sorted(budgets, reverse=True) and 20 * budgets[1] == 50 * budgets[2] and budgets[-1] > 0
+
+
 def test_a_given_law_that_is_held_is_not_taken_as_continuous():
     law = f"controller: {{given: {{{', '.join(f'u{k}: -3*{x}' for k, x in enumerate(NAMES))}}}}}"
     with pytest.raises(RoaError, match="held for a `period`"):
@@ -145,7 +181,7 @@ def test_a_given_law_that_is_held_is_not_taken_as_continuous():
 
 @pytest.mark.parametrize("text", [HELD, HELD_STAYING, MAP], ids=["reach", "stay", "map"])
 def test_each_block_filters_its_own_inputs(text):
-    result = verified(searched(text, 3) if text is HELD_STAYING else proved(text))
+    result = verified(proved(text))
     x = starts(result, 20)
     wanted = box_points([[-0.5, 0.5]] * COUNT, len(x))
     assert result.invariant and (result.safe_input(x, wanted) == wanted).mean() > 0.7

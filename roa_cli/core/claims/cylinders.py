@@ -24,7 +24,7 @@ class Cylinders(DirectClaim):
     blocks: tuple[Block, ...]
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system, ["period"])
+        self.require_plain(system)
         problem, network = system.problem, Network(system)
         states, inputs = [i for b in self.blocks for i in b.states], [j for b in self.blocks for j in b.inputs]
         for numbers in (states, inputs):

@@ -41,14 +41,14 @@ class DirectClaim(Claim):
     def conclusions(self, polynomials: Polynomials) -> Iterator[Hashable]:
         return iter(())
 
-    def require_plain(self, system: System, besides: Sequence[str] = ()) -> None:
+    def require_plain(self, system: System) -> None:
         if self.chart != Chart():
             raise RoaError("it is not stated in the unit coordinates")
-        if features := uncovered_features(system.problem, besides):
+        if features := uncovered_features(system.problem):
             raise RoaError(f"its argument does not cover the problem's {', '.join(features)}")
 
 
-def uncovered_features(problem: Problem, besides: Sequence[str] = ()) -> list[str]:
-    """Such as a horizon: the parts that are outside ALLOWED_FOR and `besides`, and are not left at their defaults."""
-    others = (each for each in fields(problem) if each.name not in {*ALLOWED_FOR, *besides})
+def uncovered_features(problem: Problem) -> list[str]:
+    """Such as a horizon: the parts that are outside ALLOWED_FOR and are not left at their defaults."""
+    others = (each for each in fields(problem) if each.name not in ALLOWED_FOR)
     return [each.name for each in others if getattr(problem, each.name) not in (None, (), each.default)]

@@ -34,7 +34,7 @@ class Funnel(Claim):
 
     def program(self, system: System) -> Program:
         problem, program = system.problem, Program(system.domain)
-        fits = len(problem.target) == 1 and not (self.chart.confined or uncovered_features(problem, ["period"]))
+        fits = len(problem.target) == 1 and not (self.chart.confined or uncovered_features(problem))
         require_that(fits and self.beta > 0 and (self.beta < 1 or not problem.discrete), "it does not fit the problem")
         law = Law(saturate=True, given=True) if problem.inputs else Law()
         h, motions = height(system), closed_loop(system, law, pruned=True)

@@ -52,8 +52,9 @@ class Product(DirectClaim):
     ellipsoids lie within the target.
 
     With a period, each part that has inputs has that period, and so keeps to its state set between the samples too. But
-    it may enter its target between two samples, and leave it again. So its core is the target with the first funnel's
-    collar, in which the next sample finds it. Each later funnel starts at a sample: the inputs are then in range too.
+    from a cell it may enter its target between two samples, and leave it again. So its core is the target with the
+    first funnel's collar, in which the next sample finds it. Each later funnel starts at the first sample after the
+    last has ended: from then on the held inputs keep to their narrower ranges too.
 
     A block's inner set and its core are never left. So if the cores hold the target, the whole inner set is invariant.
     """
@@ -70,7 +71,7 @@ class Product(DirectClaim):
             yield "another controller is the one that acts"
 
     def check(self, system: System, parts: Sequence[Part]) -> None:
-        self.require_plain(system, ["period"])
+        self.require_plain(system)
         problem, network = system.problem, Network(system, closed=self.given)
         states = sorted(i for block in self.blocks for i in block.states)
         inputs = sorted(j for block in self.blocks for j in block.inputs)
@@ -136,6 +137,9 @@ class Product(DirectClaim):
         for block in self.blocks:
             own = parts[block.part].system
             require_that(size(height(own)) * EVALUATION_ERROR < SLIVER, "a core is too thin for floating point")
+            has_cells = any(each.side == "inner" for each in parts[block.part].proved)
+            caught = funnel_claim(parts[block.funnels[0]]).collar or not (own.period and has_cells)
+            require_that(caught, "a block may pass through its core between two samples")
             box = box_round(core_of(block, parts) + SLIVER, len(block.states))
             for i, (low, high) in zip(block.states, box, strict=True):
                 name = problem.states[i].name
@@ -187,19 +191,24 @@ def _check_funnel(funnel: Part, model: BlockModel, own: Problem, law: Sequence[E
     """It must hold on all of the last funnel's target. The first leads from the sliver into the core."""
     stored, claim = funnel.system.problem, funnel_claim(funnel)
     top, target = claim.top, stored.target[0]
-    wanted = model.text(stored.states, own.inputs, _assumed(stored), [f"{polynomial_text(target)} > 0"], law=law)
+    wanted = model.text(stored.states, stored.inputs, _assumed(stored), [f"{polynomial_text(target)} > 0"], law=law)
     require_that(stored.text == wanted, "a funnel is not about its block's equations")
     if before:
         start = 1 - (1 - target) / top
         fits = top >= 1 and polynomial_text(start) == polynomial_text(before.target[0])
     else:
-        require_that(claim.collar or not own.period, "a block may pass through its core between two samples")
         start = target + claim.collar + SLIVER
         fits = top >= 1 + claim.collar + SLIVER and polynomial_text(target) == polynomial_text(own.target[0])
         fits &= claim.beta > SLIVER or not own.discrete  # one step then takes the sliver into the core
     require_that(fits, "a funnel does not start where the block is")
     for state, (low, high) in zip(stored.states, box_round(start, len(own.states)), strict=True):
         require_that(state.range and state.range[0] < low and high < state.range[1], "a funnel's ranges are too narrow")
+    # Narrower ranges must not change what the law is clipped to. A collar is about every input.
+    needed = inputs_within(own.inputs, law, start, len(own.states)) if before else [u.range for u in own.inputs]
+    for ours, theirs, ends in zip(stored.inputs, own.inputs, needed, strict=True):
+        assert ours.range and theirs.range and ends
+        same = intervals.holds(theirs.range, ours.range) and intervals.holds(ours.range, ends)
+        require_that(same, "a funnel's inputs are not those of its block")
 
 
 def home_law(part: Part) -> list[Exact]:
@@ -228,14 +237,19 @@ def ranges_within(
     """Those of the block's states and inputs while it is in the ellipsoid g > 0, under the law clipped to `inputs`."""
     count = len(block.states)
     found = {whole.states[i].name: ends for i, ends in zip(block.states, box_round(g, count), strict=True)}
-    shape = _ellipsoid(g, count)
-    for j, each, u in zip(block.inputs, inputs, law, strict=True):
+    pairs = zip(block.inputs, inputs_within(inputs, law, g, count), strict=True)
+    return found | {whole.inputs[j].name: ends for j, ends in pairs}
+
+
+def inputs_within(inputs: Sequence[Variable], law: Sequence[Exact], g: Exact, states: int) -> list[Interval]:
+    shape, found = _ellipsoid(g, states), []
+    for each, u in zip(inputs, law, strict=True):
         slopes = shapes.slopes(u)
         middle = constant_term(u) + sum(a * x for a, x in zip(slopes, shape.centre, strict=True))
         row = fmpq_mat([slopes])
         reach = sqrt_above((row * shape.shape * row.transpose())[0, 0])
         low, high = each.middle - each.half_width, each.middle + each.half_width
-        found[whole.inputs[j].name] = max(low, min(middle - reach, high)), max(low, min(middle + reach, high))
+        found.append((max(low, min(middle - reach, high)), max(low, min(middle + reach, high))))
     return found
 
 

@@ -26,6 +26,8 @@ CHECKED = 15  # times as many directions are searched for ones that the design h
 ROUNDS, ITERATIONS = 4, 40
 PENALTY = 30.0  # on moving outwards, against the logarithm of the volume
 STEP = 1e-6
+MOST_FEEDBACK = 0.9  # of a held input on its own law's value, which a proof needs to be below 1
+LAG_SPARE = 1.3  # times the error of first order in the period
 COLLAR_SPARE = 1.2  # times the width that a sampled state crosses in one period
 LEAST_TARGET = 0.25  # of the core, when the collar is taken off
 
@@ -85,25 +87,34 @@ class Setting:
     def authority(self) -> Floats:
         return np.abs(self.inputs - self.plant.rest[:, None]).min(axis=1)
 
+    @cached_property
+    def steering(self) -> Floats:
+        """(state, input): the velocity's slopes at the equilibrium, with the couplings at their middles."""
+        plant, weights = self.plant, np.r_[1, self.couplings.mean(axis=1)]
+        return jacobian(lambda u: weights @ plant.fields(np.tile(plant.centre, (len(u), 1)), u), plant.rest)
+
     def growth(self, axes: Floats, gains: Floats, s: Floats) -> Floats:
-        """(core, point): the rate at which |s| grows in proportion, under the worst couplings, for several cores.
+        """(core, point): the rate at which |s| grows in proportion, under the worst couplings, for several cores."""
+        laws = self._held_laws(axes, gains, s) if self.plant.period else [s @ (gains @ axes).mT]
+        inputs = (np.clip(self.plant.rest + law, *self.inputs.T) for law in laws)
+        return np.max([self._rates(s, self._worst_moves(axes, s, u)) for u in inputs], axis=0)
 
-        A held input may have been set just now, or where the state was a period ago.
-        """
-
-        def moves_under_law_at(place: Floats) -> Floats:
-            return self._worst_moves(axes, s, np.clip(self.plant.rest + place @ (gains @ axes).mT, *self.inputs.T))
-
-        moves = moves_under_law_at(s)
-        rates = self._rates(s, moves)
-        if self.plant.period:
-            rates = np.maximum(rates, self._rates(s, moves_under_law_at(s - self.plant.period * moves)))
-        return rates
+    def _held_laws(self, axes: Floats, gains: Floats, s: Floats) -> list[Floats]:
+        """Each (core, point, input): the two laws of a proof's lag (`holding.py`), each with its error at its worst."""
+        period, offsets = self.plant.period, s @ axes.mT
+        fields = self._fields(offsets, np.broadcast_to(self.plant.rest, (*offsets.shape[:2], len(self.inputs))))
+        drift = np.einsum("k,cpki->cpi", np.r_[1, self.couplings.mean(axis=1)], fields)
+        feedback = -period * gains @ self.steering  # how the held inputs change the laws' values in a period
+        own = np.diagonal(feedback, axis1=1, axis2=2)
+        from_inputs = np.abs(feedback) @ self.authority - np.abs(own) * self.authority
+        pushes = np.abs(fields[:, :, 1:] @ gains.mT[:, None]).mT @ np.ptp(self.couplings, axis=1) / 2
+        magnified = 1 / (1 - np.clip(own, 0, MOST_FEEDBACK))[:, None]
+        error = LAG_SPARE * magnified * (period * pushes.max(axis=1) + from_inputs)[:, None]
+        outwards = error * np.sign(s @ np.linalg.inv(axes) @ self.steering)
+        return [offsets @ gains.mT + outwards, magnified * ((offsets - period * drift) @ gains.mT) + outwards]
 
     def target_size(self, core: Core) -> float:
         """The largest at which no input takes the state out of the core within a period, or else 0."""
-        if not self.plant.period:
-            return 1.0
         around = directions(len(core.axes), 1)
         extremes = [np.tile(u, (1, len(around), 1)) for u in product(*self.inputs)]
         fastest = 0.0  # of the rise of |s|^2
@@ -116,16 +127,17 @@ class Setting:
 
     def _worst_moves(self, axes: Floats, s: Floats, u: Floats) -> Floats:
         """(core, point, state): the velocity or the step of s, when the couplings push it outwards."""
-        plant, offsets = self.plant, s @ axes.mT
-        count = offsets.shape[0] * offsets.shape[1]
-        fields = plant.fields((plant.centre + offsets).reshape(count, -1), u.reshape(count, -1))
-        fields = (fields.reshape(len(axes), -1, s.shape[1]) @ np.linalg.inv(axes).mT).reshape(
-            len(axes), len(s), -1, s.shape[1]
-        )
+        fields = self._fields(s @ axes.mT, u) @ np.linalg.inv(axes).mT[:, None]
         drift = fields[:, :, 0] + np.einsum("k,cpki->cpi", self.couplings.mean(axis=1), fields[:, :, 1:])
-        outwards = s + drift * plant.discrete
+        outwards = s + drift * self.plant.discrete
         worst = np.sign(np.einsum("cpi,cpki->cpk", outwards, fields[:, :, 1:])) * np.ptp(self.couplings, axis=1) / 2
         return drift + np.einsum("cpk,cpki->cpi", worst, fields[:, :, 1:])
+
+    def _fields(self, offsets: Floats, u: Floats) -> Floats:
+        """(core, point, field, state), at these offsets from the equilibrium."""
+        count = offsets.shape[0] * offsets.shape[1]
+        fields = self.plant.fields((self.plant.centre + offsets).reshape(count, -1), u.reshape(count, -1))
+        return fields.reshape(*offsets.shape[:2], *fields.shape[1:])
 
     def _rates(self, s: Floats, moves: Floats) -> Floats:
         squares = (s**2).sum(axis=1)
@@ -146,10 +158,12 @@ def directions(states: int, density: int) -> Floats:
     return np.vstack([half, -half])
 
 
-def design(setting: Setting, margin: float, for_target: bool, start: Core | None = None) -> Core | None:
-    """On its edge the state moves inwards by at least `margin` of the pace. None if no such core is found.
+def design(
+    setting: Setting, margin: float, start: Core | None = None, within: float = WITHIN, collared: bool = False
+) -> Core | None:
+    """None if no core is found on whose edge the state moves inwards by at least `margin` of the pace.
 
-    Only a core that is `for_target` needs a collar.
+    It must also do so at the size `within` of the core's target, which is smaller than the core if that is `collared`.
     """
     with np.errstate(all="ignore"):
         core = start or _first_guess(setting)
@@ -157,13 +171,13 @@ def design(setting: Setting, margin: float, for_target: bool, start: Core | None
             return None
         missed = np.empty((0, len(core.axes)))
         for _ in range(ROUNDS):
-            s = np.vstack([_edge_points(core, 1), missed])
+            s = np.vstack([_edge_points(core, within, 1), missed])
             core, excess = _improved(setting, core, s, margin)
             if not excess < margin / 4:
                 return None
-            if for_target and not (core := replace(core, target=setting.target_size(core))).target:
+            if collared and not (core := replace(core, target=setting.target_size(core))).target:
                 return None
-            checked = _edge_points(core, CHECKED)
+            checked = _edge_points(core, within, CHECKED)
             growth = setting.growth(core.axes[None], core.gains[None], checked)[0] / core.pace
             if growth.max() < -margin / 2:
                 return core
@@ -171,9 +185,9 @@ def design(setting: Setting, margin: float, for_target: bool, start: Core | None
     return None
 
 
-def _edge_points(core: Core, density: int) -> Floats:
+def _edge_points(core: Core, within: float, density: int) -> Floats:
     """Just outside the core, and some way within its target."""
-    return np.vstack([size * directions(len(core.axes), density) for size in (OUTSIDE, WITHIN * core.target)])
+    return np.vstack([size * directions(len(core.axes), density) for size in (OUTSIDE, within * core.target)])
 
 
 def _first_guess(setting: Setting) -> Core | None:

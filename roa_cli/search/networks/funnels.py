@@ -18,6 +18,7 @@ from roa_cli.core.claims.product import Block, box_round, home_law, ranges_withi
 from roa_cli.core.polynomials.covering import Interval
 from roa_cli.core.polynomials.exact import Exact, ring, rounded
 from roa_cli.core.problem.model import Variable
+from roa_cli.core.problem.syntax import parse_expression
 from roa_cli.core.record.relaxation import Origin, Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.result.result import Result
@@ -44,7 +45,6 @@ class Descent:
 
     terms: Terms
     parts: Parts
-    kinds: int
     order: int = 1  # that the last proof needed
     funnels: list[Result] = field(default_factory=list)
 
@@ -60,17 +60,21 @@ class Descent:
         rows = [sum((a * x for a, x in zip(row, offsets, strict=True)), zero) for row in inverse]
         self.height = cast(Exact, sum((row**2 for row in rows), zero))
         text = kind.models[0].text(self.states, self.inputs, self.terms.couplings, self._target(self.size))
-        self.prover = self.parts.prover(text, "inner", self.kinds)
+        self.system = self.parts.prover(text).system
         self.home = [self._home()] if self.inputs else []
-        self.law = home_law(Part(self.prover.system, [each.claim for each in self.home]))
+        self.law = home_law(Part(self.system, [each.claim for each in self.home]))
 
     def ellipsoid(self, size: fmpq) -> Exact:
         return 1 - self.height / size**2
 
-    def hold(self) -> None:
-        """The first funnel, which keeps the block in its core."""
-        if not self._proved(self.size, self.terms.couplings, LEAST_RATE * self.core.pace / 10):
-            raise NoFunnel("a block's law was not proved to hold its core")
+    @property
+    def may_have_cells(self) -> bool:
+        """With held inputs and no collar, the core is the block's whole inner set."""
+        return bool(self.collar or not self.system.period)
+
+    def hold(self) -> bool:
+        """The first funnel, which keeps the block in its core. Whether it is proved."""
+        return self._proved(self.size, self.terms.couplings, LEAST_RATE * self.core.pace / 10)
 
     def narrow(self, ranges: Ranges) -> bool:
         """A further funnel, for the couplings that these ranges allow. Whether it ends in a smaller ellipsoid."""
@@ -99,7 +103,8 @@ class Descent:
         top = (start / size) ** 2 * (1 if self.funnels else 1 + RIM)
         box = box_round(self.ellipsoid(start) + RIM, len(self.states))
         states = [Variable(each.name, rounded_outwards(*ends)) for each, ends in zip(self.states, box, strict=True)]
-        text = self.terms.kind.models[0].text(states, self.inputs, couplings, self._target(size), law=self.law)
+        inputs = self._inputs_on(states) if self.funnels and self.system.period else self.inputs
+        text = self.terms.kind.models[0].text(states, inputs, couplings, self._target(size), law=self.law)
         prover = self.parts.prover(text)
         for order in range(self.order, HIGHEST_ORDER + 1):
             beta = rounded(min(2 * rate, 0.9), 2)
@@ -112,12 +117,21 @@ class Descent:
                 return True
         return False
 
+    def _inputs_on(self, box: Sequence[Variable]) -> list[Variable]:
+        """With the ranges that the law needs there. A part of a held input's error is in proportion to its range."""
+        names, found = {f"x{i}": each.range for i, each in enumerate(box, 1) if each.range}, []
+        for each, law in zip(self.inputs, self.law, strict=True):
+            assert each.range
+            low, high = rounded_outwards(*intervals.bounds(parse_expression(polynomial_text(law)), names))
+            found.append(Variable(each.name, (max(low, each.range[0]), min(high, each.range[1]))))
+        return found
+
     def _target(self, size: fmpq) -> list[str]:
         return [f"{polynomial_text(self.ellipsoid(size))} > 0"]
 
     def _home(self) -> Relaxation:
         """The core's law, in the part's unit coordinates."""
-        system, plant, gains = self.prover.system, self.terms.kind.plant, self.core.gains
+        system, plant, gains = self.system, self.terms.kind.plant, self.core.gains
         centres, scales = np.array(system.frame.centres, float), np.array(system.frame.scales, float)
         middle, half = np.array([[each.middle, each.half_width] for each in self.inputs], float).T
         rows = np.c_[-gains * scales, plant.rest + gains @ (centres - plant.centre) - middle] / half[:, None]
@@ -127,9 +141,7 @@ class Descent:
 
 def descend(negotiation: Negotiation, agreed: Sequence[Terms], parts: Parts) -> list[Descent]:
     """Raises NoFunnel."""
-    network, descents = negotiation.network, [Descent(terms, parts, len(agreed)) for terms in agreed]
-    for each in descents:
-        each.hold()
+    network, descents = negotiation.network, [_held(negotiation, terms, parts) for terms in agreed]
     for _ in range(MOST_STEPS):
         ranges = dict(network.full_ranges)
         for each in descents:
@@ -140,3 +152,10 @@ def descend(negotiation: Negotiation, agreed: Sequence[Terms], parts: Parts) -> 
         if not any(narrowed):
             break
     raise NoFunnel("the blocks hold each other in a set that is not within the target")
+
+
+def _held(negotiation: Negotiation, terms: Terms, parts: Parts) -> Descent:
+    for each in negotiation.for_descent(terms):
+        if (descent := Descent(each, parts)).hold():
+            return descent
+    raise NoFunnel("a block's law was not proved to hold its core")

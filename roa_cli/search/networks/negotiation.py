@@ -1,8 +1,9 @@
 """Agreeing on ranges. A block gains from wide ranges of its own, and its neighbours lose by them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import floor, log2, log10
 
 import numpy as np
@@ -20,11 +21,18 @@ from roa_cli.errors import RoaError
 from roa_cli.search.networks import cores
 from roa_cli.search.networks.cores import BlockPlant, Core, Setting
 from roa_cli.search.networks.partition import Members
+from roa_cli.simulation.sampling import log_ball_volume
 
 COMMON_SHARES = (1.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04)  # of their ranges, for all the variables that others feel
 CHANGES = (1.5, 1.2)  # the factors by which single shares are then changed
 MOST_BARGAINED = 12  # single shares
 WORTHWHILE = 0.02  # a gain in the logarithm of the volume
+INPUT_NARROWINGS = (1.0, 0.6, 0.35, 0.2)  # that are tried to make room for a collar
+COLLAR_PRICE = 0.2  # the most that the logarithm of a core's volume may lose for it
+FIRM_SIZES = (0.35, 0.5, 0.65)  # of a core, down to which it is asked to withstand its neighbours' full ranges
+FIRMNESS_PRICE = 0.1
+WIDE_SHARE = 0.8
+STATE_PRICE = 0.02  # in the logarithm of the volume, times the square of a block's states: its search is dearer
 HALF_TURN = fmpq(31, 10)  # a full circle is cut open just short of half a turn from the equilibrium
 
 
@@ -80,7 +88,9 @@ class Terms:
     def worth(self) -> float:
         """The search will find a set between the core and the ranges, so their logarithms count equally."""
         assert self.core
-        return len(self.kind.members) * (self.core.log_volume + np.log(self.shares[: self.kind.states]).sum()) / 2
+        core = self.core.log_volume + log_ball_volume(self.kind.states)
+        box = np.log(np.ptp(self.setting.states, axis=1)).sum()
+        return float(len(self.kind.members) * (core + box) / 2)
 
 
 def kinds_of(network: Network, partition: Sequence[Members], state: Floats, inputs: Floats) -> list[Kind]:
@@ -116,6 +126,7 @@ class Negotiation:
         felt = set[str]().union(*map(names_in, trees))
         self.felt = [np.any([[each.name in felt for each in own] for own in kind.variables], axis=0) for kind in kinds]
 
+    @cached_property
     def best(self) -> list[Terms] | None:
         """The ranges with the largest product of cores, first with one share for all and then with one each."""
         best = None
@@ -132,22 +143,61 @@ class Negotiation:
                 best = self._bargained(best, k, i, change)
         return best
 
+    @property
+    def leaves_wide_ranges(self) -> bool:
+        """Then larger blocks have little to gain."""
+        return bool(self.best and all(terms.shares.min() >= WIDE_SHARE for terms in self.best))
+
+    @property
+    def merit(self) -> float:
+        """By which partitions are compared: the logarithm of the volume to expect, less a price for large blocks."""
+        if self.best is None:
+            return -np.inf
+        return sum(each.worth - STATE_PRICE * len(each.kind.members) * each.kind.states**2 for each in self.best)
+
     def at_full_ranges(self) -> list[Terms] | None:
         """With no cores, which the goal to stay does not need."""
         return self._ranged([np.ones(len(felt)) for felt in self.felt])
 
     def offer(self, shares: Sequence[Floats], last: Sequence[Terms] | None) -> list[Terms] | None:
         """None if some block finds no core with these shares of the ranges."""
-        found, for_target = [], not self.network.problem.for_ever
+        found = []
         for k, terms in enumerate(self._ranged(shares) or ()):
             before = last[k] if last else None
             if before and (before.variables, before.couplings) == (terms.variables, terms.couplings):
                 found.append(before)
-            elif core := cores.design(terms.setting, self.margin, for_target, before.core if before else None):
+            elif core := cores.design(terms.setting, self.margin, before.core if before else None):
                 found.append(Terms(terms.kind, terms.shares, terms.variables, terms.couplings, core))
             else:
                 return None
         return found or None
+
+    def for_descent(self, terms: Terms) -> Iterator[Terms]:
+        """The block with each core that is worth a try for reaching a target, the best first."""
+        if terms.kind.plant.period and (collared := self._collared(terms)):
+            yield collared
+        if firmer := self._firmer(terms):
+            yield firmer
+        yield terms
+
+    def _collared(self, terms: Terms) -> Terms | None:
+        """Inputs that would take it across any collar in a period are narrowed, which does its neighbours no harm."""
+        is_input = np.arange(len(terms.shares)) >= terms.kind.states
+        for factor in INPUT_NARROWINGS:
+            shares = np.where(is_input, factor * terms.shares, terms.shares)
+            narrowed = replace(terms, shares=shares, variables=terms.kind.narrowed(shares, keep_circles=False))
+            core = cores.design(narrowed.setting, self.margin, terms.core, collared=True)
+            if _costs_less_than(COLLAR_PRICE, core, terms.core):
+                return replace(narrowed, core=core)
+        return None
+
+    def _firmer(self, terms: Terms) -> Terms | None:
+        """The largest core only just withstands its neighbours, and would need a great many funnels."""
+        for size in FIRM_SIZES:
+            core = cores.design(terms.setting, self.margin, terms.core, within=size)
+            if _costs_less_than(FIRMNESS_PRICE, core, terms.core):
+                return replace(terms, core=core)
+        return None
 
     def ranges(self, variables: Iterable[Sequence[Variable]]) -> dict[str, Interval]:
         """Of the whole problem's variables, from those of each kind's first member."""
@@ -182,6 +232,10 @@ class Negotiation:
             if best is not first:
                 break
         return best
+
+
+def _costs_less_than(price: float, core: Core | None, largest: Core | None) -> bool:
+    return bool(core and largest and core.log_volume > largest.log_volume - price)
 
 
 def _gains(found: Sequence[Terms] | None, best: Sequence[Terms]) -> bool:

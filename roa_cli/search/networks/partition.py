@@ -15,6 +15,7 @@ from roa_cli.simulation.plant import Plant
 MOST_BLOCK_STATES = 6
 # A term ties two states if it is at least this share of the largest in its equation. Finer partitions are cheaper.
 STRONG_SHARES = (0.6, 0.3, 0.1, 0.01, 1e-6)
+FAR, FAR_POINTS = 0.6, 4  # in half ranges from the middle
 
 
 class Members(NamedTuple):
@@ -22,17 +23,37 @@ class Members(NamedTuple):
     inputs: tuple[int, ...]
 
 
-def partitions(plant: Plant, state: Floats, inputs: Floats) -> Iterator[list[Members]]:
-    """From the finest to the coarsest, by the linearisation at this point. Inputs under a given law have no owner."""
-    problem, count = plant.problem, plant.states
-    if problem.controller.given:
-        slopes = np.abs(linear.jacobian(lambda y: plant.velocity(y, plant.given(y)), state))
-    else:
-        slopes = np.abs(np.hstack(linear.linearised(plant, state, inputs)))
-    shares = np.nan_to_num(slopes / (slopes.max(axis=1, keepdims=True) + 1e-300))
-    earlier = 0
+def partitions(plant: Plant, state: Floats, inputs: Floats) -> list[list[Members]]:
+    """From the finest to the coarsest, by the linearisation at this point. Inputs under a given law have no owner.
+
+    A product of states has no slope at the origin, so further partitions also count the slopes far from the point.
+    """
+    near = _shares(_slopes(plant, state, inputs))
+    if not (found := list(_by_shares(plant, near))):
+        return []
+    elsewhere = FAR * np.random.default_rng(0).choice([-1.0, 1.0], (FAR_POINTS, plant.states))
+    far = _shares(np.mean([_slopes(plant, y, inputs) for y in elsewhere], axis=0))
+    found += [each for each in _by_shares(plant, np.maximum(near, far)) if each not in found]
+    return sorted(found, key=len, reverse=True)
+
+
+def _slopes(plant: Plant, state: Floats, inputs: Floats) -> Floats:
+    """Their sizes: a row for each equation, and a column for each state and then each input."""
+    with np.errstate(all="ignore"):
+        if plant.problem.controller.given:
+            return np.abs(linear.jacobian(lambda y: plant.velocity(y, plant.given(y)), state))
+        return np.abs(np.hstack(linear.linearised(plant, state, inputs)))
+
+
+def _shares(slopes: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(slopes / (slopes.max(axis=1, keepdims=True) + 1e-300))
+
+
+def _by_shares(plant: Plant, shares: Floats) -> Iterator[list[Members]]:
+    count, earlier = plant.states, 0
     for strong in STRONG_SHARES:
-        ties = np.zeros((slopes.shape[1],) * 2, bool)
+        ties = np.zeros((shares.shape[1],) * 2, bool)
         ties[:count] = shares >= strong
         for j in range(count, len(ties)):
             ties[shares[:, j].argmax() if shares[:, j].any() else _first_user(plant, j - count), j] = True

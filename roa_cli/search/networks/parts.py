@@ -12,12 +12,16 @@ from roa_cli.result.volumes import measure_volumes
 from roa_cli.scaling.frames import normalise
 from roa_cli.search.polytopes import search as polytopes
 from roa_cli.search.proving.prover import Prover, versions
+from roa_cli.search.scheduling.efforts import EFFORTS
 from roa_cli.search.scheduling.workers import Workers
 from roa_cli.search.undivided import find_claims
 
 LOWER_EFFORT = {"quick": "quick", "normal": "quick", "thorough": "normal"}
 FEW_KINDS = 4  # up to which a block gets the problem's own effort,
-SMALL_BLOCK = {"inner": 2, "outer": 4}  # unless it has so few states that a lower one proves about as much
+SMALL_BLOCK = {"inner": 3, "outer": 4}  # unless it has so few states that a lower one proves about as much
+SIDE_SHARES = {"inner": 1.0, "outer": 0.1}  # of the effort's budget, for all the kinds together
+LEAST_BUDGET = 0.5  # times the square of a block's states: about enough for a first link or fence
+SECOND_CHANCE = 4  # times the budget
 STAGES = {"inner": ("controller", "inner"), "outer": ("outer",)}
 
 
@@ -28,31 +32,34 @@ class Parts:
         self.whole, self.workers = whole, workers
         self.records: list[Record] = []
 
-    def prover(self, text: str, side: str = "inner", kinds: int = 1) -> Prover:
+    def prover(self, text: str, effort: str = "quick") -> Prover:
         """Raises InputError if the block is no problem that can be solved."""
-        whole, problem = self.whole, parse_stored(text, "block")
-        lower = kinds > FEW_KINDS or len(problem.states) <= SMALL_BLOCK[side]
-        effort = whole.system.problem.effort
-        problem = replace(problem, effort=LOWER_EFFORT[effort] if lower else effort)
+        whole, problem = self.whole, replace(parse_stored(text, "block"), effort=effort)
         return Prover(normalise(problem), whole.solver, whole.progress, whole.checkpoints)
 
-    def searched(self, prover: Prover, side: str) -> Result:
-        """With only that side's claims. A ratio that the user asks for is not one of a block."""
-        course, limits = self.workers.course, self.workers.course.limits
-        found = (
-            polytopes.find_polytopes(prover)
-            if prover.system.problem.for_ever and polytopes.applies(prover.system)
-            else None
-        )
+    def searched(self, text: str, side: str, kinds: int) -> Result:
+        """With only that side's claims, for one of so many kinds of block."""
+        states = len(parse_stored(text, "block").states)
+        effort, budget = allowance(self.whole.system.problem.effort, side, states, kinds)
+        prover, found = self.prover(text, effort), None
+        if prover.system.problem.for_ever and polytopes.applies(prover.system):
+            found = polytopes.find_polytopes(prover)
         if found is None or (side == "inner" and not found.links):
-            course.limits = replace(limits, until=None)
-            try:
-                with self.workers.serving(prover):
-                    found = find_claims(prover, self.workers, only=side)
-            finally:
-                course.limits = limits
+            found = self._undivided(prover, side, budget)
+        if side == "inner" and budget and not found.links:  # one block with no set would empty the product
+            found = self._undivided(prover, side, SECOND_CHANCE * budget)
         kept = [each for each in found.relaxations if each.proved and each.stage in STAGES[side]]
         return Result(prover.system, kept, versions(prover.solver))
+
+    def _undivided(self, prover: Prover, side: str, budget: float) -> Result:
+        """A ratio that the user asks for is not one of a block."""
+        course, limits = self.workers.course, self.workers.course.limits
+        course.limits = replace(limits, until=None)
+        try:
+            with self.workers.serving(prover):
+                return find_claims(prover, self.workers, side, budget)
+        finally:
+            course.limits = limits
 
     def proved(self) -> list[Part]:
         """As the claims about the whole are checked against them."""
@@ -65,3 +72,17 @@ class Parts:
                 result.volumes = measure_volumes(replace(result, collar=None), simulated=False)
         self.records.append(result)
         return len(self.records) - 1
+
+
+def allowance(effort: str, side: str, states: int, kinds: int) -> tuple[str, float]:
+    """A block's effort, from the network's, and a budget of work that takes its place unless it is 0.
+
+    A block's first link or fence gives nearly all of its volume, so many kinds share one budget.
+    """
+    is_small = states <= SMALL_BLOCK[side]
+    if kinds <= FEW_KINDS and not is_small:
+        return effort, 0
+    lower = EFFORTS[LOWER_EFFORT[effort]]
+    most = lower.budget if is_small else max(lower.budget, lower.if_poor)
+    share = SIDE_SHARES[side] * EFFORTS[effort].budget / kinds
+    return LOWER_EFFORT[effort], min(max(share, LEAST_BUDGET * states**2), most)

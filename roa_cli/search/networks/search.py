@@ -1,6 +1,7 @@
 """The claims about a network: find its blocks, agree on their ranges, and solve each kind of block once a side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from roa_cli.result.result import Result
 from roa_cli.search.forecast import forecasts
 from roa_cli.search.laws import linear
 from roa_cli.search.networks import funnels
-from roa_cli.search.networks.negotiation import Kind, Negotiation, Terms, kinds_of
+from roa_cli.search.networks.negotiation import Negotiation, Terms, kinds_of
 from roa_cli.search.networks.partition import Members, for_outer_sets, partitions
 from roa_cli.search.networks.parts import Parts
 from roa_cli.search.proving.prover import Prover, versions
@@ -30,7 +31,7 @@ MARGINS = (0.05, 0.25)  # of a core's pace; a wider one is for a core whose proo
 
 
 def applies(system: System) -> bool:
-    return not uncovered_features(system.problem, ["period"])
+    return not uncovered_features(system.problem)
 
 
 def find_products(prover: Prover, workers: Workers, last_resort: bool) -> Result | None:
@@ -42,16 +43,15 @@ def find_products(prover: Prover, workers: Workers, last_resort: bool) -> Result
     point = np.split(
         np.ravel(np.hstack(plant.columns(state[None], inputs[None]))), [plant.states, plant.states + plant.inputs]
     )[:2]
-    choices = list(partitions(plant, state, inputs))
+    choices = partitions(plant, state, inputs)
     if not choices:
         return None
     parts, product, reason = Parts(prover, workers), None, "the model has no equilibrium that meets the goal"
-    for partition in choices if trim or system.problem.for_ever else ():
+    if trim or system.problem.for_ever:
         try:
-            product = _product(partition, point, parts, last_resort)
-            break
+            product = _first_product(choices, point, parts, last_resort)
         except (funnels.NoFunnel, RoaError) as error:
-            reason, parts.records = str(error), []
+            reason = str(error)
     if not (product or last_resort):
         return None
     result = Result(system, [], versions(prover.solver))
@@ -76,15 +76,38 @@ def _trim_under_given_law(plant: Plant) -> tuple[Floats, Floats] | None:
     return None if state is None or not plant.in_state_set(state[None])[0] else (state, plant.given(state[None])[0])
 
 
-def _product(partition: Sequence[Members], point: Sequence[Floats], parts: Parts, last_resort: bool) -> Product:
-    """Raises RoaError or NoFunnel with the reason why there is none."""
+def _first_product(
+    choices: Sequence[Sequence[Members]], point: Sequence[Floats], parts: Parts, last_resort: bool
+) -> Product:
+    """Raises RoaError or NoFunnel with the last reason why there is none."""
     system = parts.whole.system
     network = Network(system, closed=bool(system.problem.controller.given))
-    kinds = kinds_of(network, partition, *point)
-    parts.whole.progress.working(f"agreeing on ranges for {len(partition)} blocks")
-    blocks = (
-        _staying(network, kinds, parts, last_resort) if system.problem.for_ever else _reaching(network, kinds, parts)
-    )
+    failure: Exception = RoaError("the equations cannot be split, or a coupling has no bound within the ranges")
+    for negotiation in _best_first(network, choices, point, parts):
+        try:
+            return _product(negotiation, parts, last_resort)
+        except (funnels.NoFunnel, RoaError) as error:
+            failure, parts.records = error, []
+    raise failure
+
+
+def _best_first(
+    network: Network, choices: Sequence[Sequence[Members]], point: Sequence[Floats], parts: Parts
+) -> Iterator[Negotiation]:
+    """Coarser partitions are compared with a finer one only if its blocks must give up much of their ranges."""
+    waiting: list[Negotiation] = []
+    for partition in choices:
+        parts.whole.progress.working(f"agreeing on ranges for {len(partition)} blocks")
+        with suppress(RoaError):
+            waiting.append(Negotiation(network, kinds_of(network, partition, *point), MARGINS[0]))
+        if waiting and (partition is choices[-1] or waiting[-1].leaves_wide_ranges):
+            yield from sorted(waiting, key=lambda each: -each.merit)
+            waiting = []
+
+
+def _product(negotiation: Negotiation, parts: Parts, last_resort: bool) -> Product:
+    network, system = negotiation.network, parts.whole.system
+    blocks = _staying(negotiation, parts, last_resort) if system.problem.for_ever else _reaching(negotiation, parts)
     claim = Product(
         blocks=tuple(sorted(blocks, key=lambda block: block.states)), given=bool(system.problem.controller.given)
     )
@@ -100,12 +123,12 @@ def _agreed(found: list[Terms] | None) -> list[Terms]:
     return found
 
 
-def _staying(network: Network, kinds: Sequence[Kind], parts: Parts, last_resort: bool) -> list[Block]:
-    negotiation, blocks = Negotiation(network, kinds, MARGINS[0]), list[Block]()
-    for terms in _agreed(negotiation.best() or (negotiation.at_full_ranges() if last_resort else None)):
+def _staying(negotiation: Negotiation, parts: Parts, last_resort: bool) -> list[Block]:
+    kinds, blocks = negotiation.kinds, list[Block]()
+    for terms in _agreed(negotiation.best or (negotiation.at_full_ranges() if last_resort else None)):
         states = terms.kind.states
         text = terms.kind.models[0].text(terms.variables[:states], terms.variables[states:], terms.couplings, None)
-        found = parts.searched(parts.prover(text, "inner", len(kinds)), "inner")
+        found = parts.searched(text, "inner", len(kinds))
         if not found.links:
             raise RoaError("the search found no set in which a block withstands its neighbours")
         number = parts.add(_with_forecast(found))
@@ -113,11 +136,12 @@ def _staying(network: Network, kinds: Sequence[Kind], parts: Parts, last_resort:
     return blocks
 
 
-def _reaching(network: Network, kinds: Sequence[Kind], parts: Parts) -> list[Block]:
+def _reaching(first: Negotiation, parts: Parts) -> list[Block]:
     """The funnels come first, since they are cheap and the blocks' sets are of no use without them."""
+    kinds = first.kinds
     for margin in MARGINS:
-        negotiation = Negotiation(network, kinds, margin)
-        agreed = _agreed(negotiation.best())
+        negotiation = first if margin == first.margin else Negotiation(first.network, kinds, margin)
+        agreed = _agreed(negotiation.best)
         try:
             descents = funnels.descend(negotiation, agreed, parts)
             break
@@ -126,8 +150,9 @@ def _reaching(network: Network, kinds: Sequence[Kind], parts: Parts) -> list[Blo
                 raise
     blocks = []
     for each in descents:
-        links = parts.searched(each.prover, "inner")
-        found = Result(links.system, [*each.home, *links.stage("inner")], links.versions, collar=each.collar)
+        text = each.system.problem.text
+        links = parts.searched(text, "inner", len(kinds)).stage("inner") if each.may_have_cells else []
+        found = Result(each.system, [*each.home, *links], versions(parts.whole.solver), collar=each.collar)
         number = parts.add(_with_forecast(found))
         steps = tuple(parts.add(funnel, measured=False) for funnel in each.funnels)
         blocks += [Block(*members, number, steps) for members in each.terms.kind.members]
@@ -157,7 +182,7 @@ def _cylinders(partition: Sequence[Members], point: Sequence[Floats], parts: Par
                 text = kind.models[0].text(own[: kind.states], own[kind.states :], helps, shadow, helping=True)
                 if text not in numbers:
                     numbers[text] = None
-                    found = parts.searched(parts.prover(text, "outer", len(kinds)), "outer")
+                    found = parts.searched(text, "outer", len(kinds))
                     numbers[text] = parts.add(found) if found.relaxations else None
             except RoaError:
                 continue

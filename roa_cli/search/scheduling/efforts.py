@@ -19,10 +19,13 @@ MOST_STRETCH = 5
 GENERAL_STRETCH = 10  # a general solver takes far longer for the same programs
 
 
-def steps(problem: Problem, solver: str, ratio: Callable[[], float]) -> Iterator[tuple[float, int]]:
-    """Budgets and widths. `ratio` gives inner/outer so far."""
+def steps(problem: Problem, solver: str, ratio: Callable[[], float], in_all: float = 0) -> Iterator[tuple[float, int]]:
+    """Budgets and widths. `ratio` gives inner/outer so far. A budget `in_all` takes the place of the effort."""
     stretch = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
     stretch *= 1 if solver == "sampled" else GENERAL_STRETCH
+    if in_all:
+        yield in_all * stretch, EFFORTS["quick"].width
+        return
     for name, (budget, width, if_poor) in EFFORTS.items():
         yield budget * stretch, width
         if if_poor and ratio() < POOR:

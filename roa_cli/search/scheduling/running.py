@@ -19,7 +19,7 @@ class Bracket(Protocol):
     def ratio(self) -> float: ...
 
 
-def run_search(board: Board, bracket: Bracket, prover: Prover, workers: Workers) -> None:
+def run_search(board: Board, bracket: Bracket, prover: Prover, workers: Workers, in_all: float = 0) -> None:
     course = workers.course
 
     def note(started: Started[Task, Outcome], outcome: Outcome, gain: float) -> None:
@@ -42,7 +42,7 @@ def run_search(board: Board, bracket: Bracket, prover: Prover, workers: Workers)
 
     earlier = len(course.entries)
     scheduler = Scheduler(board, note, lambda: course.is_enough(bracket.ratio), lambda outcome: outcome is LATE)
-    for budget, width in efforts.steps(prover.system.problem, prover.solver.name, lambda: bracket.ratio):
+    for budget, width in efforts.steps(prover.system.problem, prover.solver.name, lambda: bracket.ratio, in_all):
         wider = max(course.limits.width or 0, width)
         scheduler.spend(budget * (wider / width) ** 0.5, wider)  # each attempt knows less of the others, so more fail
         if scheduler.out_of_time or course.is_enough(bracket.ratio):
