@@ -1,13 +1,18 @@
 """What the search works out about a system before it solves anything, against closed forms."""
 
 import numpy as np
+from flint import fmpq
 from helpers import system_of
 
+from roa_cli.core.claims.link import Link
 from roa_cli.search.guessing import orbits, saddles
 from roa_cli.search.laws import candidates as laws
 from roa_cli.search.laws import energy, linear, trials
+from roa_cli.search.offers.attempts import Attempt
+from roa_cli.search.offers.chart_choice import whole_chart
 from roa_cli.search.proving.prover import Prover
 from roa_cli.search.scheduling import efforts
+from roa_cli.simulation import sampling
 from roa_cli.simulation.plant import plant_of
 
 WEAK_MOTOR = """\
@@ -61,3 +66,25 @@ def test_quick_goes_on_after_a_poor_result_and_normal_continues_it():
     assert budgets("quick", 0.1)[-1] > budgets("quick", 0.9)[-1]
     for ratio in (0.1, 0.9):
         assert budgets("normal", ratio)[:-1] == budgets("quick", ratio)
+
+
+def test_a_law_that_tuning_makes_stick_short_of_the_target_is_left_as_it_was():
+    text = """\
+states: {x: [-1, 1], v: [-2, 2]}
+inputs: {u: [-1, 1]}
+dynamics: {x: v, v: u - 0.2*sign(v) - 0.3*v*abs(v)}
+target: {center: {x: 0, v: 0}, radius: 0.15}
+"""
+    prover = Prover(system_of(text))
+    law = laws.candidates(prover, prover.system)[0].law(prover.system)
+    wanted = sampling.state_sample(prover.plant, 1024).points
+    claim = Link(chart=prover.system.chart, order=3, beta=fmpq(0), law=law)
+    with np.errstate(all="ignore"):
+        (link, *_) = Attempt(claim, law, wanted, tuned=True, seed=1).run(prover).relaxations
+    assert link.proved and np.mean(link.cells[0].level(wanted) < 0) > 0.6
+
+
+def test_an_angle_is_not_lifted_if_the_target_runs_to_the_end_of_its_range():
+    hill = "states: {p: [-1.2, 0.6], v: [-1, 1]}\ndynamics: {p: v, v: -cos(3*p)}\ntarget: [%s]\n"
+    assert whole_chart(system_of(hill % "p > 0.5")).plain
+    assert not whole_chart(system_of(hill % "0.4 < p < 0.5")).plain

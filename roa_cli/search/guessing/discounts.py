@@ -15,8 +15,9 @@ from roa_cli.core.proof.program import Affine, Program
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.search.guessing import fitting, tuning
-from roa_cli.search.guessing.samples import FitSamples
+from roa_cli.search.guessing.samples import ARRIVING_STEPS, FitSamples
 from roa_cli.search.proving.prover import Prover
+from roa_cli.simulation import ensemble
 from roa_cli.sos.narrowing import Idle, narrowed
 from roa_cli.sos.symmetry import Group
 
@@ -27,6 +28,7 @@ MOST_FLOW_RISE = 5.0  # times the slowest way's rate: how far below 0 a discount
 APPROACH_RISE = fmpq(8)  # in a unit of time: near a small target, a level of low degree rises fast
 MOST_STEP_RISE = 0.03  # for a map's link: with more, the fit lets v decay to 0 outside the region
 MOST_CORNERS = 8  # of the uncertain values, for which a link lists each; polynomial bounds on their effects are coarser
+CHECKED_PATHS = 200  # under a tuned law
 THIN_SHELL_STATES = 6  # beyond which a little radius is much volume
 RICH_DISCOUNT_STATES = 3  # up to which a discount of degree 4 or more is cheap, and much the better
 
@@ -101,6 +103,33 @@ class Discounts:
 
         None if no fit holds `least_share` of the wanted states.
         """
+        guess = self._fitted(least_share)
+        if guess and guess.law and guess.law is not self.samples.motions.law and self._strands(guess):
+            return replace(self, tuned=False)._fitted(least_share)
+        return guess
+
+    def _strands(self, guess: Guess) -> bool:
+        """Whether the tuned law brings states of the fitted set to rest short of their goal.
+
+        No v can descend at an equilibrium, but the fit sees that as a slight error at a single point.
+        """
+        samples, natures = self.samples, self.samples.motions.natures
+        starts = samples.y[samples.free & (guess.v(samples.z) < 0)]
+        if self.rising or not len(starts):
+            return False
+        run = ensemble.follow(
+            self.prover.plant,
+            ensemble.policy_of(self.system, guess.law),
+            np.random.default_rng(0).permutation(starts)[:CHECKED_PATHS],
+            ARRIVING_STEPS,
+            nature=lambda _, numbers: natures[numbers % len(natures)],
+            arrived=samples.is_exempt,
+            patient=False,
+            tolerance=1e-3,
+        )
+        return bool(self.prover.count(run).staying.any())
+
+    def _fitted(self, least_share: float) -> Guess | None:
         system, samples, beta, claim = self.system, self.samples, self.beta, self.claim
         degrees = 2 * claim.order, discount_degree(system, claim, self.idle)
         bases = fitting.bases(narrowed(system.domain, self.idle), self.group, degrees)

@@ -1,9 +1,13 @@
 """The charts to search in: all of X, lifted or plain, and ellipsoids fitted to a region that is small or thin."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
+import numpy as np
 from flint import fmpq
 
+from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import variables_of
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.normal_form import System
 from roa_cli.scaling import charts
@@ -38,12 +42,25 @@ def whole_chart(system: System) -> Chart:
     tied = any(x.angle for x in problem.states) or (
         problem.inputs and fixed.has_one_law(problem) and not problem.controller.given
     )
-    if len(problem.states) >= UNLIFTED_STATES and (problem.frequencies or problem.divisors) and not tied:
+    dear = len(problem.states) >= UNLIFTED_STATES and (problem.frequencies or problem.divisors)
+    if (dear or _target_ends_an_arc(system)) and not tied:
         chart = charts.local(system, Chart(plain=True))
         roughest = ROUGHEST if problem.divisors else SMOOTH
         if chart and (charts.roughness(system.in_chart(chart)) < roughest or system.domain.variables > MOST_VARIABLES):
             return chart
     return system.chart
+
+
+def _target_ends_an_arc(system: System) -> bool:
+    """Whether it runs to the end of an angle's range. In sines and cosines that end then lies on the target's edge,
+    where a link's level must still descend, and so the level has to rise steeply within the target."""
+    for arc, g in product(system.domain.arcs, (g for piece in system.targets for g in piece)):
+        ends = np.zeros((2, system.domain.states))
+        ends[:, arc.sine] = -1, 1
+        of_the_angle = not arc.periodic and variables_of(g) <= {arc.sine, arc.cosine}
+        if of_the_angle and np.abs(Series.of(g)(system.variables_at(ends))).min() < 1e-9:
+            return True
+    return False
 
 
 def choose(prover: Prover, whole: Chart, home: Candidate) -> ChartChoice:
