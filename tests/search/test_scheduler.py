@@ -15,6 +15,7 @@ class Job:
     required: bool = False
     overrun: float = 1.0
     smaller: str | None = None
+    stakes: frozenset = frozenset()
 
 
 class Board:
@@ -25,7 +26,8 @@ class Board:
         for name, job in self.jobs.items():
             if job.potential:
                 fields = job.side, name, job.topic or name, job.potential, job.seconds
-                yield Proposal(*fields, lambda _, name=name: name, required=job.required, smaller=job.smaller)
+                more = {"required": job.required, "smaller": job.smaller, "stakes": job.stakes}
+                yield Proposal(*fields, lambda _, name=name: name, **more)
 
     def start(self, name):
         self.started.append(name)
@@ -115,3 +117,16 @@ def test_neither_side_takes_the_whole_budget():
     inner = {f"inner{k}": Job(0.11, 5) for k in range(20)}
     spent(board := Board(**inner, **{f"outer{k}": Job(0.1, 5, side="outer") for k in range(20)}), 50)
     assert 3 <= sum(name in inner for name in board.started) <= 7
+
+
+def test_a_rival_for_the_same_stakes_waits_while_tasks_succeed():
+    shared, other = frozenset(range(10)), frozenset(range(10, 20))
+    board = Board(first=Job(0.3, stakes=shared), rival=Job(0.2, stakes=shared), apart=Job(0.01, stakes=other))
+    spent(board, 100, width=3)
+    assert board.started == ["first", "apart", "rival"] and max(board.under_way) == 2
+
+
+def test_rivals_run_side_by_side_once_tasks_have_failed():
+    jobs = {f"job{k}": Job(share=0.0, stakes=frozenset(range(10))) for k in range(6)}
+    spent(board := Board(**jobs), 100, width=3)
+    assert board.under_way[:2] == [1, 1] and max(board.under_way) == 3

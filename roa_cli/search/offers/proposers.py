@@ -239,6 +239,7 @@ class Links(Proposer):
         # An ellipsoid that comes first holds a thin region, and its link needs the constructed one to rest on.
         untried = (chart, Idle()) not in self._highest and bool(self.proved.constructed or not chart.ellipsoid)
         topic = LinkTopic(_unsigned(law) if symmetries.of_system(system) else number)
+        stakes = self.survey.numbers(won)
         for (claim, seconds), (way, chance) in product(self.sized(draft.claim, Idle()), self._ways(draft, not number)):
             opening = dear and untried and seconds <= QUARTIC_SECONDS
             family = LinkFamily(chart, claim.order, way.method, bool(law.degree))
@@ -252,6 +253,7 @@ class Links(Proposer):
                 means=(chart, Means("inner", way.method)),
                 chance=chance / doubt,
                 required=required and chance == 1 and (bool(self.given_orders) or opening),
+                stakes=stakes,
                 smaller=family._replace(order=claim.order - 1),
             )
 
@@ -307,7 +309,7 @@ class Fences(Proposer):
         methods = {Method.FITTED: leaving}
         if not problem.for_ever and problem.outer.traps is not False:
             methods[Method.RISING] = 1 - (1 - RISING_SHARE) * leaving
-        narrowings = {Idle(): known}
+        narrowings, stakes = {Idle(): known}, self.survey.numbers(wanted)
         if fixed and (idle := subsystems.idle_for(self.prover.system.in_chart(chart), fixed.bit_length() - 1)):
             narrowings[idle] = [cell for cell in known if subsystems.ignores(cell, idle)]
         for beta, (idle, known) in product(self.betas or [fmpq(0)], narrowings.items()):
@@ -323,4 +325,5 @@ class Fences(Proposer):
                     seconds,
                     partial(self.task, draft, wanted),
                     means=(Means("outer", method),),
+                    stakes=stakes,
                 )

@@ -154,6 +154,10 @@ class Survey:
             for each in (each for own in self.paths for each in own):
                 each.meet(self.prover, Cells(self.prover.system, inner, True), self.open)
 
+    def numbers(self, wanted: Booleans) -> frozenset[int]:
+        """Of these starts among all the sample states, so they keep their meaning when new starts are drawn."""
+        return frozenset(self.rows[wanted].tolist())
+
     def drawn_by_weight(self, wanted: Booleans) -> Floats:
         """These starts. Where their weights differ, as those of two strata do, the heavier are repeated."""
         weights = self.weights[wanted]

@@ -26,6 +26,7 @@ LEAST_TRUST = 0.08  # so that something new is tried before what has failed is t
 
 # Choosing.
 CROWDING = 0.5  # a gain is counted at this share for each task of its side that is under way
+FORESTALLED = 0.5  # of a task's stakes: it waits if one under way is expected to win more of them
 MOST_CROWDING = 3  # such tasks; with more, a wide search would find that nothing pays
 PERSISTENCE = 0.3  # of the yield for a second that a task was chosen for: it goes on while it sees this much ahead
 SIDE_CREDIT_SECONDS = 5.0  # what each side starts with, before the one that has had less is preferred
@@ -60,6 +61,7 @@ class Proposal(Generic[Task]):
     means: tuple[Hashable, ...] = ()  # what else it shares with other tasks, such that they may all fail for it
     chance: float = 1.0  # that it can work at all, as far as is known beforehand
     required: bool = False  # then it is tried once, whatever the budget
+    stakes: frozenset[Hashable] = frozenset()  # a sample of what it could gain
     smaller: Hashable = None  # the family of the same tasks a size down, whose overruns it starts from
 
     @property
@@ -110,6 +112,7 @@ class Scheduler(Generic[Task, Outcome]):
         self._overruns: dict[Hashable, float] = {}  # by family: the work that was done for each second expected
         self._leftovers: dict[Arm, Leftover] = {}
         self._trust: dict[Hashable, float] = {}  # by topic, and by means
+        self._success: dict[str, float] = defaultdict(lambda: 1.0)  # by side: how often a task gains its usual share
         self._spent: dict[str, float] = defaultdict(lambda: SIDE_CREDIT_SECONDS)  # by side
 
     def spend(self, budget: float, width: int) -> None:
@@ -160,14 +163,19 @@ class Scheduler(Generic[Task, Outcome]):
                 return each
             seconds, rivals = self._seconds(each), [other for other in running if other.side == each.side]
             ends_alone = seconds > LATE_TASK * budget and 2 * seconds > room and self.work > budget / 2
-            same_topic = not speculative and any(each.topic == other.topic for other in rivals)
+            forestalled = not speculative and any(self._forestalls(other, each) for other in rivals)
             both_large = any(min(seconds, self._seconds(other)) > LARGE_TASK * budget for other in rivals)
-            if seconds > room or ends_alone or same_topic or both_large:
+            if seconds > room or ends_alone or forestalled or both_large:
                 continue
             rate = self._value(each) * CROWDING ** min(len(rivals), MOST_CROWDING) / seconds
             if rate > LEAST_GAIN_PER_SECOND and rate / self._spent[each.side] > best_merit:
                 best, best_merit = each, rate / self._spent[each.side]
         return best
+
+    def _forestalls(self, running: Proposal[Task], proposal: Proposal[Task]) -> bool:
+        """Rivals for the same stakes run side by side only where tasks often fail."""
+        shared = len(running.stakes & proposal.stakes) * self._success[running.side]
+        return running.topic == proposal.topic or shared > FORESTALLED * len(proposal.stakes)
 
     def _seconds(self, proposal: Proposal[Task]) -> float:
         return proposal.seconds * self._overrun(proposal)
@@ -193,6 +201,7 @@ class Scheduler(Generic[Task, Outcome]):
         self.work += work
         share, family = min(gain / max(proposal.potential, 1e-300), 1.0), proposal.family
         self._yields[family] = _blend(self._yields.get(family, FIRST_YIELD / 2), share)
+        self._success[proposal.side] = _blend(self._success[proposal.side], min(share / FIRST_YIELD, 1.0))
         self._overruns[family] = _blend(self._overrun(proposal), work / proposal.seconds)
         for key in (proposal.topic, *proposal.means):
             if share > LEAST_YIELD:
