@@ -1,5 +1,6 @@
 """Finished steps of a run that has not ended, one file each, so that a rerun does not solve them again."""
 
+import hashlib
 import io
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,10 +9,12 @@ from typing import NamedTuple
 
 import h5py
 
-from roa_cli.core.record import groups, storage
+from roa_cli.core.record import groups
 from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.normal_form import System
 from roa_cli.files import write_atomically
+
+DIGEST_BYTES = 32  # a step's file is the SHA-256 of an HDF5 file, and then that file
 
 
 class Step(NamedTuple):
@@ -27,9 +30,11 @@ class Checkpoints:
 
     def load(self, key: str) -> Step | None:
         """None if it is missing or damaged."""
-        path = self.folder / f"{key}.part"
-        with suppress(OSError, LookupError, ValueError, TypeError, RuntimeError), h5py.File(path) as file:
-            if storage.is_unchanged(file):
+        with suppress(OSError, LookupError, ValueError, TypeError, RuntimeError):
+            saved = (self.folder / f"{key}.part").read_bytes()
+            if hashlib.sha256(saved[DIGEST_BYTES:]).digest() != saved[:DIGEST_BYTES]:
+                return None
+            with h5py.File(io.BytesIO(saved[DIGEST_BYTES:])) as file:
                 found = [groups.read_relaxation(group, groups.read_claim(group)) for group in groups.numbered(file)]
                 return Step(found, float(file.attrs["work"]), file.attrs["failure"], float(file.attrs["seconds"]))
         return None
@@ -48,8 +53,7 @@ class Checkpoints:
             for k, relaxation in enumerate(relaxations):
                 groups.write_relaxation(file.create_group(str(k)), relaxation, system, {})
             file.attrs.update(work=work, failure=failure, seconds=seconds)
-            file.attrs["digest"] = storage.digest(file)
-        write_atomically(self.folder / f"{key}.part", buffer.getvalue())
+        write_atomically(self.folder / f"{key}.part", hashlib.sha256(buffer.getvalue()).digest() + buffer.getvalue())
 
     def clear(self) -> None:
         with suppress(OSError):

@@ -56,16 +56,18 @@ def solve_to_file(
     system, checkpoints = normalise(problem), Checkpoints(path)
     if fresh:
         checkpoints.clear()
-    result = _solved(Prover(system, solver, progress, checkpoints), jobs, executor, course)
+    result = _solved(Prover(system, solver, progress, checkpoints), jobs, executor, course, may_fork=True)
     save_result(result, path)
     if not result.stopped:
         checkpoints.clear()
     return result
 
 
-def _solved(prover: Prover, jobs: int | None, executor: Executor | None, course: Course) -> Result:
+def _solved(
+    prover: Prover, jobs: int | None, executor: Executor | None, course: Course, may_fork: bool = False
+) -> Result:
     problem = prover.system.problem
-    with closing(Workers(prover, jobs, executor, course)) as workers:
+    with closing(Workers(prover, jobs, executor, course, may_fork)) as workers:
         if not (is_fixed(problem.outer) or is_fixed(problem.inner)):
             workers.prepare()
         result = run_stages(prover, workers)

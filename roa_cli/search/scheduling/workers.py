@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -80,8 +81,16 @@ class Workers:
     """
 
     def __init__(
-        self, prover: Prover, jobs: int | None = 1, executor: Executor | None = None, course: Course | None = None
+        self,
+        prover: Prover,
+        jobs: int | None = 1,
+        executor: Executor | None = None,
+        course: Course | None = None,
+        may_fork: bool = False,
     ) -> None:
+        """A forked worker need not load the libraries again, which takes two seconds. That is safe only on Linux, and
+        in a process that runs nothing but roa."""
+        self._forks = may_fork and sys.platform == "linux"
         self.prover, self.executor, self.course = prover, executor, course or Course()
         width = max(EFFORTS[prover.system.problem.effort].width, self.course.limits.width or 0)
         self.jobs = max(1, min(jobs or usable_cores(), width, int(available_bytes() // SEARCH_BYTES)))
@@ -100,8 +109,8 @@ class Workers:
             self.prover = own
 
     def prepare(self) -> None:
-        """Start the processes now, so that they load their libraries while this one prepares the search."""
-        for _ in range(self.jobs if self._pooled and self.course.seconds_left != 0 else 0):
+        """Start new processes now, so that they load their libraries while this one prepares the search."""
+        for _ in range(self.jobs if self._pooled and not self._forks and self.course.seconds_left != 0 else 0):
             with suppress(BrokenExecutor):
                 self._started_pool().submit(_warm_up)
 
@@ -138,7 +147,10 @@ class Workers:
         if self._pool is None:
             from loky import ProcessPoolExecutor  # unlike the standard pool, it does not run the user's script again
 
-            self._pool = ProcessPoolExecutor(self.jobs, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
+            context = multiprocessing.get_context("fork") if self._forks else None
+            self._pool = ProcessPoolExecutor(
+                self.jobs, context=context, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
+            )
         return self._pool
 
     def _send(self, message: bytes) -> _Sent:
