@@ -55,7 +55,7 @@ def pushed(w):
 
 @pytest.fixture(scope="module")
 def mass():
-    return searched(HELD_MASS, 6)
+    return searched(HELD_MASS + "inner: {grow: 20}\n", 6)  # with a setting it gets links, and no polytope
 
 
 @pytest.mark.parametrize("name", LOOPS)
