@@ -33,7 +33,11 @@ def polytope_of(system: System, loop: Loop) -> Polytope | None:
         return None
     gain = max(FIRST_SHARE * loop.decay, LEAST_GAIN)
     for _ in range(TRIES):
-        if (facets := _facets(loop, gain)) is None:
+        facets = _facets(loop, gain)
+        if facets is None and loop.model.coarser and not (loop.clipped or loop.model.any_hold):
+            loop = replace(loop, model=loop.model.coarser)
+            facets = _facets(loop, gain)
+        if facets is None:
             return None
         claim = _certified(loop, facets)
         if not system.problem.target:

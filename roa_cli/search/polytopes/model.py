@@ -1,17 +1,19 @@
 """A linear model's steps in floating point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats, Integers
+from roa_cli.core.claims.flow import MOST_PIECES
 from roa_cli.core.claims.half_spaces import LinearMap, linear_map
 from roa_cli.core.claims.polytope import steps_and_corners
 from roa_cli.core.system.normal_form import System
 from roa_cli.search.polytopes.simplex import cube
 
 OVERSHOOT = 0.04  # of a unit coordinate: about how far a corner may be from the path at worst
+ERROR = 0.007  # and how far it may have to be widened. That costs at every wall, wherever the state is
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +28,17 @@ class Model:
     walls: Floats
     corners: tuple["Model", ...] = ()
     any_hold: bool = False
+    coarser: "Model | None" = None  # with fewer pieces, and so fewer facets
 
     @staticmethod
     def of(system: System) -> "Model":
-        (step,), corners = steps_and_corners(system, pieces_for(system), False)
+        fewest, wanted = pieces_for(system)
+        coarser = Model.in_pieces(system, fewest) if fewest < wanted else None
+        return replace(Model.in_pieces(system, wanted), coarser=coarser)
+
+    @staticmethod
+    def in_pieces(system: System, pieces: int) -> "Model":
+        (step,), corners = steps_and_corners(system, pieces, False)
         return Model.rounded(step, tuple(map(Model.rounded, corners)))
 
     @staticmethod
@@ -61,11 +70,16 @@ class Model:
         return np.where(own, sources - 2 * self.states, 0), np.where(own, weights, 0)
 
 
-def pieces_for(system: System) -> int:
-    """Into how many to cut the period. A corner is about 1/8 of a piece's second derivative from the path."""
+def pieces_for(system: System) -> tuple[int, int]:
+    """Into how many to cut the period: at least, and if the facets allow it.
+
+    A corner is about 1/8 of a piece's second derivative from the path, and is widened by 1/12 of its third.
+    """
     if system.problem.discrete:
-        return 0
+        return 0, 0
     rates = Model.rounded(linear_map(system))
     speeds = np.abs(rates.a).sum(axis=1)
-    bends = np.abs(rates.a @ np.c_[rates.a, rates.b, rates.e, rates.c]).sum(axis=1)
-    return max(1, ceil(speeds.max()), ceil(np.sqrt(bends.max() / 8 / OVERSHOOT)))
+    second = rates.a @ np.c_[rates.a, rates.b, rates.e, rates.c]
+    bend, jerk = (np.abs(each).sum(axis=1).max() for each in (second, rates.a @ second))
+    fewest = max(1, ceil(speeds.max()), ceil(np.sqrt(bend / 8 / OVERSHOOT)))
+    return fewest, max(fewest, min(ceil(np.cbrt(jerk / 12 / ERROR)), MOST_PIECES))

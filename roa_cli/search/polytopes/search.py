@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from roa_cli.core.claims.direct import DirectClaim, uncovered_features
 from roa_cli.core.claims.flow import MOST_PIECES
 from roa_cli.core.claims.half_spaces import is_linear
@@ -25,13 +27,13 @@ CLIPPED_INPUTS = 4  # with more, only laws that never clip are tried
 CLIPPING_TRIES = slice(0, 6, 2)  # of the laws, best first. Neighbours in that order have about as many facets
 ANY_HOLD_STATES = 4  # with more, a polytope that holds the whole path has too many facets
 ANY_HOLD_SHARE = 0.9  # of the volume for exact periods, which that polytope must keep
-COMPARING_WALKERS = 400
+COMPARING_POINTS, ENOUGH_HITS, COMPARING_WALKERS = 50_000, 100, 400
 MOST_POLYTOPES = {"quick": 1, "normal": 3, "thorough": 6}
 
 
 def applies(system: System) -> bool:
     fits = len(system.problem.states) <= MOST_STATES and is_linear(system) and not uncovered_features(system.problem)
-    return fits and pieces_for(system) <= MOST_PIECES
+    return fits and pieces_for(system)[0] <= MOST_PIECES
 
 
 def find_polytopes(prover: Prover) -> Result:
@@ -45,7 +47,7 @@ def find_polytopes(prover: Prover) -> Result:
             Relaxation(InputRange(chart=system.chart, law=inner[0].law), proved=True, origin=origin)
         )
     prover.progress.working("half-spaces round the region")
-    cuts = outside.cuts(system, model)
+    cuts = outside.cuts(system, model.coarser or model)
     outer = [cuts] if cuts and _holds(system, cuts) else []
     result.relaxations += [Relaxation(claim, proved=True) for claim in (*inner, *outer)]
     facets = ", ".join(str(len(claim.facets)) for claim in inner)
@@ -86,7 +88,14 @@ class _Proved(NamedTuple):
     claim: Polytope
 
     def share(self, model: Model) -> float:
-        return polytopes.share_of_cube(model.with_frame(self.claim.facets), COMPARING_WALKERS)[0]
+        """Of the cube. The same even points tell two polytopes apart far better than walkers, if enough of them hit."""
+        rows = model.with_frame(self.claim.facets)
+        y = np.random.default_rng(0).uniform(-1, 1, (COMPARING_POINTS, model.states))
+        for some in np.array_split(rows, 1 + len(rows) // 100):
+            y = y[(y @ some[:, :-1].T < some[:, -1]).all(axis=1)]
+        if len(y) >= ENOUGH_HITS:
+            return len(y) / COMPARING_POINTS
+        return polytopes.share_of_cube(rows, COMPARING_WALKERS)[0]
 
 
 def _for_any_hold(system: System, exact: _Proved) -> _Proved:
