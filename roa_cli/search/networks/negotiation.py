@@ -29,7 +29,7 @@ MOST_BARGAINED = 12  # single shares
 WORTHWHILE = 0.02  # a gain in the logarithm of the volume
 INPUT_NARROWINGS = (1.0, 0.6, 0.35, 0.2)  # that are tried to make room for a collar
 COLLAR_PRICE = 0.2  # the most that the logarithm of a core's volume may lose for it
-FIRM_SIZES = (0.35, 0.5, 0.65)  # of a core, down to which it is asked to withstand its neighbours' full ranges
+FIRM_SIZES = (0.35, 0.5, 0.65)  # of a core's target, down to which it should withstand its neighbours' full ranges
 FIRMNESS_PRICE = 0.1
 WIDE_SHARE = 0.8
 STATE_PRICE = 0.02  # in the logarithm of the volume, times the square of a block's states: its search is dearer
@@ -174,11 +174,11 @@ class Negotiation:
 
     def for_descent(self, terms: Terms) -> Iterator[Terms]:
         """The block with each core that is worth a try for reaching a target, the best first."""
-        if terms.kind.plant.period and (collared := self._collared(terms)):
-            yield collared
-        if firmer := self._firmer(terms):
-            yield firmer
-        yield terms
+        collared = self._collared(terms) if terms.kind.plant.period else None
+        for each in filter(None, (collared, terms)):
+            if firmer := self._firmer(each, collared=each is collared):
+                yield firmer
+            yield each
 
     def _collared(self, terms: Terms) -> Terms | None:
         """Inputs that would take it across any collar in a period are narrowed, which does its neighbours no harm."""
@@ -191,10 +191,10 @@ class Negotiation:
                 return replace(narrowed, core=core)
         return None
 
-    def _firmer(self, terms: Terms) -> Terms | None:
+    def _firmer(self, terms: Terms, collared: bool) -> Terms | None:
         """The largest core only just withstands its neighbours, and would need a great many funnels."""
         for size in FIRM_SIZES:
-            core = cores.design(terms.setting, self.margin, terms.core, within=size)
+            core = cores.design(terms.setting, self.margin, terms.core, size, collared)
             if _costs_less_than(FIRMNESS_PRICE, core, terms.core):
                 return replace(terms, core=core)
         return None
