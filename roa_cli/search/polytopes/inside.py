@@ -88,9 +88,11 @@ def _facets(loop: Loop, gain: float) -> Floats | None:
 
 
 def _exceeded(model: Model, facets: Floats, rows: Floats) -> Booleans:
-    """Which of the rows do not hold on all of the polytope."""
+    """Which of the rows are not shown to hold on all of the polytope, by weights that the core would accept."""
     limits = model.with_frame(facets)
-    return maximise(rows[:, :-1], limits[:, :-1], limits[:, -1], enough=rows[:, -1]).values > rows[:, -1]
+    found = maximise(rows[:, :-1], limits[:, :-1], limits[:, -1], enough=rows[:, -1])
+    rest = rows - np.einsum("kj,kji->ki", found.weights, limits[found.sources])
+    return rest[:, -1] < np.abs(rest[:, :-1]).sum(axis=1)
 
 
 def _touching(model: Model, facets: Floats, rows: Floats) -> Booleans:

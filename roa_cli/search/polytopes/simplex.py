@@ -11,7 +11,7 @@ import numpy as np
 from roa_cli.arrays import Floats, Integers
 
 FEASIBLE = 1e-11
-SMALLEST_PIVOT = 1e-9
+SMALLEST_PIVOT = 1e-7  # the corners of a period give rows that depend on each other but for rounding
 TIE_BREAK = 1e-11  # added to the objectives at random, so that the method does not cycle
 ENTRIES = 2**20  # programs times constraints in one batch
 PIVOTS = 30  # for each variable
