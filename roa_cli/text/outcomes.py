@@ -65,7 +65,9 @@ def outcomes_text(loop: ClosedLoop, data: dict[str, Any]) -> str:
         lines.append(_holding(loop, outcomes))
     if undecided := sum(each["outcome"] == UNDECIDED for each in outcomes):
         lines.append(f"{undecided} trajectories had not arrived by the horizon.")
-    if data["closed_loop_volume"] is not None:
+    if data["closed_loop_volume"] == 0 and data["volume_error"]:
+        lines.append("None of the evenly sampled states succeeds, so those that do are too few to measure in this way.")
+    elif data["closed_loop_volume"] is not None:
         volume = f"{data['closed_loop_volume']:.3g} +- {one_digit(data['volume_error'])}"
         lines.append(f"The states that succeed in simulation have a volume of about {volume}.")
     lines.append(f"{data['contradictions']} of {len(rows)} trajectories contradict the proved sets.")
