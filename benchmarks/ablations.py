@@ -20,7 +20,7 @@ from roa_cli import load_problem, solve
 from roa_cli.search import undivided
 from roa_cli.search.guessing import discounts, fitting, orbits, saddles, tuning
 from roa_cli.search.laws import candidates, energy
-from roa_cli.search.offers import attempts, proposers
+from roa_cli.search.offers import proposers
 from roa_cli.search.proving import subsystems
 from roa_cli.search.scheduling import scheduler
 
@@ -39,7 +39,6 @@ def setting(module: object, **values: object) -> Callable[[], AbstractContextMan
 
 
 HEURISTICS = {
-    "larger squares": Heuristic(setting(attempts, SHORTFALL=0), MIXED),
     "smaller ambitions": Heuristic(setting(discounts, ENOUGH=-1), MIXED),
     "tuned laws": Heuristic(setting(tuning, can_be_tuned=lambda *_: False), RANDOM),
     "mending rounds": Heuristic(setting(fitting, MENDINGS=1), RANDOM),

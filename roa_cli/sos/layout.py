@@ -61,7 +61,6 @@ def identities(program: Program) -> list[Identity]:
         key = position if symmetric else _fingerprint(inequality, 0)
         if key not in orbits:
             needed = max([program.degree(inequality.expression), *map(degree, inequality.region.generators)])
-            needed += program.surplus * any(isinstance(each, int) for _, each in inequality.expression.terms)
             domain = narrowing.domain_of(inequality, program.domain)
             found.append(Identity(domain, inequality, needed + needed % 2, group))
             orbits[key] = found[-1], 0

@@ -157,7 +157,6 @@ class Program:
 
     domain: Domain
     group: tuple[int, ...] = ()  # a hint for solvers: sign changes, as bit masks, that the unknowns may keep
-    surplus: int = 0  # another: by how much the certificates of inequalities on derivatives may exceed their degree
     unknowns: dict[str, Unknown] = field(default_factory=dict)
     inequalities: list[Inequality] = field(default_factory=list)
     objective: dict[str, float] = field(default_factory=dict)  # the factor of each unknown in the integrand

@@ -104,7 +104,7 @@ class Discounts:
         None if no fit holds `least_share` of the wanted states.
         """
         guess = self._fitted(least_share)
-        if guess and guess.law and guess.law is not self.samples.motions.law and self._strands(guess):
+        if guess and self._strands(guess):
             return replace(self, tuned=False)._fitted(least_share)
         return guess
 
@@ -115,7 +115,7 @@ class Discounts:
         """
         samples, natures = self.samples, self.samples.motions.natures
         starts = samples.y[samples.free & (guess.v(samples.z) < 0)]
-        if self.rising or not len(starts):
+        if guess.law is None or guess.law is samples.motions.law or self.rising or not len(starts):
             return False
         run = ensemble.follow(
             self.prover.plant,

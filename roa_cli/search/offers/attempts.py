@@ -10,7 +10,7 @@ from roa_cli.arrays import Floats
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.descent import Descent
 from roa_cli.core.claims.link import Link
-from roa_cli.core.proof.program import Measure, Program
+from roa_cli.core.proof.program import Measure
 from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
@@ -24,9 +24,6 @@ from roa_cli.sos import symmetry
 from roa_cli.sos.narrowing import Idle
 
 HOPELESS = 0.004  # a guess that holds less of the wanted states is not worth its SDP
-SHORTFALL = 0.5  # a program that proves less of what the samples promised lacks room in its sums of squares
-RECOVERED = 0.15  # of that promise: what solving again with more room gains, on average
-RETRY = 2.0  # times the attempt's work so far: the most that this may cost
 
 
 class Method(Enum):
@@ -83,7 +80,8 @@ class Attempt:
         if isinstance(plan, Failure):
             return Findings(failure=plan)
 
-        relaxation, program = self._solved(discounts, plan)
+        program = prover.program(plan.claim, group, self.idle)
+        relaxation = prover.attempt(plan.claim, program, plan.measure, TOLERANCE)
         if _share(samples, relaxation) <= HOPELESS:
             return Findings.of([relaxation], Failure.EMPTY if relaxation.proved else Failure.NOT_PROVED)
         return Findings.of([relaxation, *mirrors.images(prover, relaxation, program, self.known)])
@@ -92,7 +90,7 @@ class Attempt:
         """Choose the discount, and where the objective should press v down."""
         prover, samples, rate = discounts.prover, discounts.samples, discounts.prover.system.frame.rate
         if self.method is Method.CONSTANT:
-            return _Plan(replace(discounts.claim, beta=discounts.beta * rate), samples.everywhere(), 0.0)
+            return _Plan(replace(discounts.claim, beta=discounts.beta * rate), samples.everywhere())
         try:
             guess = discounts.fitted(self._least_share(discounts))
         except (np.linalg.LinAlgError, NoGuess):
@@ -102,41 +100,20 @@ class Attempt:
         claim = replace(discounts.claim, beta=guess.beta * rate, discount=guess.discount)
         if isinstance(claim, Link) and guess.law:
             claim = replace(claim, law=guess.law)
-        program = prover.program(claim, discounts.group, self.idle)
-        if not self._pays(guess.share, prover, program):
+        if guess.share <= max(HOPELESS, self.price * prover.seconds(prover.program(claim, discounts.group, self.idle))):
             return Failure.TOO_SMALL
-        return _Plan(replace(claim, discount=discounts.floored(guess)), samples.near(guess.v), guess.share)
+        return _Plan(replace(claim, discount=discounts.floored(guess)), samples.near(guess.v))
 
     def _least_share(self, discounts: Discounts) -> float:
         """Of the wanted states: what pays for the program, which with its discount can only be larger."""
         program = discounts.prover.program(replace(discounts.claim, beta=fmpq(1, 2)), discounts.group, self.idle)
         return max(HOPELESS, self.price * discounts.prover.seconds(program))
 
-    def _solved(self, discounts: Discounts, plan: "_Plan") -> tuple[Relaxation, Program]:
-        """Solve and prove. A link that falls far short of its guess is solved again with larger sums of squares."""
-        prover, samples = discounts.prover, discounts.samples
-        program = prover.program(plan.claim, discounts.group, self.idle)
-        relaxation = prover.attempt(plan.claim, program, plan.measure, TOLERANCE)
-        richer = replace(program, surplus=2)
-        if (
-            isinstance(plan.claim, Link)
-            and _share(samples, relaxation) < SHORTFALL * plan.hoped
-            and self._pays(RECOVERED * plan.hoped, prover, richer)
-            and prover.seconds(richer) < RETRY * prover.work
-        ):
-            again = prover.attempt(plan.claim, richer, plan.measure, TOLERANCE)
-            relaxation = max(relaxation, again, key=lambda each: _share(samples, each))
-        return relaxation, program
-
-    def _pays(self, share: float, prover: Prover, program: Program) -> bool:
-        return share > HOPELESS and share > self.price * prover.seconds(program)
-
 
 @dataclass(frozen=True, eq=False)
 class _Plan:
     claim: Descent  # with its discount
     measure: Measure  # the objective's weights
-    hoped: float  # the share of the wanted states that the guess holds
 
 
 def where(chart: Chart) -> str:

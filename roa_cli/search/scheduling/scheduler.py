@@ -30,7 +30,6 @@ FORESTALLED = 0.5  # of a task's stakes: it waits if one under way is expected t
 MOST_CROWDING = 3  # such tasks; with more, a wide search would find that nothing pays
 PERSISTENCE = 0.3  # of the yield for a second that a task was chosen for: it goes on while it sees this much ahead
 SIDE_CREDIT_SECONDS = 5.0  # what each side starts with, before the one that has had less is preferred
-LARGE_TASK = 0.15  # of the budget: one side has no two tasks of this size under way, since they would gain the same
 LATE_TASK = 0.05  # of the budget: a larger task is not started so late that it would end alone, with workers idle
 LEAST_GAIN_PER_SECOND = 2e-5  # in log(inner/outer); below it nothing pays
 SPECULATIVE_WIDTH = 8  # a wider search fills its spare places with rivals for one topic
@@ -164,8 +163,7 @@ class Scheduler(Generic[Task, Outcome]):
             seconds, rivals = self._seconds(each), [other for other in running if other.side == each.side]
             ends_alone = seconds > LATE_TASK * budget and 2 * seconds > room and self.work > budget / 2
             forestalled = not speculative and any(self._forestalls(other, each) for other in rivals)
-            both_large = any(min(seconds, self._seconds(other)) > LARGE_TASK * budget for other in rivals)
-            if seconds > room or ends_alone or forestalled or both_large:
+            if seconds > room or ends_alone or forestalled:
                 continue
             rate = self._value(each) * CROWDING ** min(len(rivals), MOST_CROWDING) / seconds
             if rate > LEAST_GAIN_PER_SECOND and rate / self._spent[each.side] > best_merit:
