@@ -50,11 +50,12 @@ void ${prefix}_controller(const double *x, ${time_parameter}double *u);
 """
 FILTER = """
 /* Fills u with the wish, clipped, and returns 1 if that is proved safe. Else u is safe and near it, and it returns 0.
- * A state of the inner set is then in it at every call, and always in the state set, whatever the wishes are. */
+ * A state of the inner set is then in it at every call, and always in the state set, whatever the wishes are.
+ * That needs one call in each step, or exactly one period between two calls. */
 int ${prefix}_safe_input(const double *x, const double *wish, double *u);
 """
 POLYTOPE = """
-/* An invariant polytope H x <= h in the inner set, on which the controller is a clipped linear law. */
+/* A polytope H x <= h in the inner set that is kept from call to call. On it the controller is a clipped linear law. */
 enum { ${prefix}_FACETS = $facets };
 extern const double ${prefix}_H[${prefix}_FACETS][$states], ${prefix}_h[${prefix}_FACETS];
 """

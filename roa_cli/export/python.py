@@ -76,7 +76,7 @@ def python_code(result: Result) -> str:
     lines = [f"{name} = {value!a}" for name, value in values.items()]
     lines += ["\n".join([f"_{name.upper()} = [", *(f"{_table(t)}," for t in own), "]"]) for name, own in groups.items()]
     if result.polytope:
-        lines.append("# An invariant polytope H x <= h, on which `controller` is a clipped linear law.")
+        lines.append("# A polytope H x <= h that `controller`, a clipped linear law there, keeps from call to call.")
         lines += [
             f"{name} = np.array({wrapped(each.tolist())})" for name, each in zip("Hh", result.polytope, strict=True)
         ]

@@ -96,7 +96,7 @@ class Result(Record):
 
     @property
     def polytope(self) -> tuple[Floats, Floats] | None:
-        """H and h, if the closed loop is proved to stay in H x <= h for ever. It is the first link of the inner set."""
+        """H and h, if the closed loop is proved to be in H x <= h at every call. It is the inner set's first link."""
         return polytope.in_user_units(self.system, self.polytope_claim) if self.polytope_claim else None
 
     @property
@@ -149,6 +149,7 @@ class Result(Record):
         """The wanted inputs, clipped to their bounds, where that is proved safe; else a safe input near them.
 
         A state of the inner set is then in it at every call, and always in the state set, whatever is wanted.
+        That needs one call in each step, or exactly one period between two calls.
         """
         if self.filter is None:
             raise InputError(f"this result has no safety filter. {self.why_no_filter}")

@@ -97,7 +97,10 @@ def _feedback(result: Result) -> list[str]:
             "The proof assumes continuous feedback. If the controller is called at intervals, give a `period`."
         )
     if result.filter:
-        found.append("The exports have `safe_input`, which lets a controller of your own act wherever that is safe.")
+        found.append(
+            "The exports have `safe_input`, which lets a controller of your own act wherever that is safe"
+            + (", if it is called exactly once a period." if problem.period else ".")
+        )
     return found
 
 
