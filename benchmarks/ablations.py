@@ -1,6 +1,6 @@
 """What each heuristic of the search is worth: ablations.py [HEURISTIC ...]
 
-Each is switched off in turn, on problems that it is meant for, at `effort: quick` and in one process. The figure is
+Each is switched off in turn, on problems that it is meant for, mostly at `effort: quick`. The figure is
 inner/outer without it over inner/outer with it, so a heuristic that pays has figures below 1.
 """
 
@@ -18,7 +18,7 @@ from random_problems import random_problem
 
 from roa_cli import load_problem, solve
 from roa_cli.search import undivided
-from roa_cli.search.guessing import discounts, fitting, orbits, saddles, tuning
+from roa_cli.search.guessing import discounts, fitting, orbits, tuning
 from roa_cli.search.laws import candidates, energy
 from roa_cli.search.offers import proposers
 from roa_cli.search.proving import subsystems
@@ -44,35 +44,37 @@ HEURISTICS = {
     "mending rounds": Heuristic(setting(fitting, MENDINGS=1), RANDOM),
     "fallback discounts": Heuristic(setting(proposers, FALLBACK=0), RANDOM),
     "large steps": Heuristic(setting(proposers, LARGE_STEP=1), RANDOM),
-    "rough charts": Heuristic(setting(proposers, ROUGH=1e9, ROUGH_AT_FIRST=1e9), RANDOM),
     "improved laws": Heuristic(setting(candidates, _improved=lambda *_: None), RANDOM),
     "firmer laws": Heuristic(setting(candidates, _holding=lambda *_: None), ("gusty_hover", "unknown_magnet")),
     "energy laws": Heuristic(setting(energy, pumps=lambda *_: []), ("pendulum", "weak motor")),
-    "saddles": Heuristic(
-        setting(saddles, stable_manifolds=lambda _, __, seeds, ___: seeds[:0]), ("duffing", "toggle_switch", "pendulum")
-    ),
-    "orbits": Heuristic(setting(orbits, held=lambda run, _: run.ends[:0]), ("gusty_hover", "unknown_magnet")),
+    "orbits": Heuristic(setting(orbits, held=lambda run, _: run.ends[:0]), ("windy car",)),
     "subsystems": Heuristic(
         setting(subsystems, idle_for=lambda *_: frozenset()), ("random 0", "random 2", "dubins_car")
     ),
-    "trust": Heuristic(setting(scheduler, TRUST_AFTER_FAILURE=1), MIXED),
-    "crowding": Heuristic(setting(scheduler, CROWDING=1), MIXED),
     "persistence": Heuristic(setting(scheduler, PERSISTENCE=0), MIXED),
 }
-WEAK_MOTOR = {
+WEAK_MOTOR = {  # at the normal effort, since its swings need a link of high order
     "states": {"theta": "angle", "omega": [-8, 8]},
     "inputs": {"u": [-1.5, 1.5]},
     "dynamics": {"theta": "omega", "omega": "9.8*sin(theta) - 0.1*omega + u"},
     "target": {"center": {"theta": 0, "omega": 0}, "radius": {"theta": 0.2, "omega": 0.5}},
+}
+WINDY_CAR = {
+    "states": {"x": [-2, 2], "y": [-2, 2], "heading": "angle"},
+    "inputs": {"turn": [-2, 2]},
+    "disturbances": {"wind": [-0.2, 0.2]},
+    "dynamics": {"x": "cos(heading) + wind", "y": "sin(heading)", "heading": "turn"},
+    "target": {"center": {"x": 0, "y": 0}, "radius": 0.4},
     "effort": "quick",
 }
+WRITTEN = {"weak motor": WEAK_MOTOR, "windy car": WINDY_CAR}
 
 
 def measured(name: str) -> float:
     if name.startswith("random"):
         problem = random_problem(SEED, int(name.split()[1]), "quick")
     else:
-        problem = WEAK_MOTOR if name == "weak motor" else replace(load_problem(problem_file(name)), effort="quick")
+        problem = WRITTEN.get(name) or replace(load_problem(problem_file(name)), effort="quick")
     with patch.multiple(undivided, arrivals=lambda *_: [], terminal_links=lambda *_: []):  # they change no volume
         return ratio(solve(problem, jobs=1))
 

@@ -5,7 +5,7 @@ from flint import fmpq
 from helpers import system_of
 
 from roa_cli.core.claims.link import Link
-from roa_cli.search.guessing import orbits, saddles
+from roa_cli.search.guessing import orbits
 from roa_cli.search.laws import candidates as laws
 from roa_cli.search.laws import energy, linear, trials
 from roa_cli.search.offers.attempts import Attempt
@@ -33,17 +33,6 @@ def test_pumping_energy_swings_up_a_pendulum_that_lqr_cannot():
 def test_a_strongly_damped_system_conserves_nothing():
     system = system_of(WEAK_MOTOR.replace("0.1*omega", "5*omega"))
     assert not list(energy.pumps(system, laws.starts(plant_of(system))))
-
-
-def test_the_stable_manifolds_of_saddles_are_found():
-    text = "states: {x: [-2, 2], y: [-2, 2]}\ndynamics: {x: x^3 - x, y: x - y}\ntarget: [x^2 + y^2 < 0.01]"
-    plant = plant_of(system_of(text))
-    seeds = np.random.default_rng(0).uniform(-1, 1, (32, 2))
-    found = saddles.stable_manifolds(
-        plant, plant.velocity, seeds, lambda y: plant.in_state_set(y) & ~plant.in_target(y)
-    )
-    x, y = 2 * found.T
-    assert np.allclose(np.abs(x), 1, atol=1e-4) and x.min() < 0 < x.max() and np.ptp(y[x > 0]) > 2
 
 
 def test_a_tailwind_blows_the_way_that_the_state_moves():

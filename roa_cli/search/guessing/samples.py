@@ -14,7 +14,7 @@ from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.proof.program import Measure
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
-from roa_cli.search.guessing import approach, orbits, saddles
+from roa_cli.search.guessing import approach, orbits
 from roa_cli.search.guessing.chart_states import ChartStates
 from roa_cli.search.guessing.motions import Motions
 from roa_cli.search.proving.prover import Prover
@@ -28,7 +28,6 @@ SPARE_FACTOR = 8  # times as many, on which the fit is checked
 BAND = 1.2  # the objective covers this multiple of the set that the fit found
 BACKGROUND_WEIGHT = 0.03  # and gives the rest of X this weight, which keeps v moderate there
 NEARBY = 0.05  # the weight, beside the wanted states', of those on their way and those near the target
-SEEDS = 64  # from which equilibria are sought
 MOST_RESTS = 6  # each is one more multiplier in every inequality
 
 
@@ -107,8 +106,8 @@ class Sampler:
         problem = self.plant.problem
         self.motions = Motions(self.system, self.natures, guide if self.inward else None)
         self.progress = claim.progress if isinstance(claim, Link) else None
-        self.can_stall = self.inward and not lasting and not problem.discrete and problem.horizon is None
-        self.windy = self.can_stall and bool(problem.uncertain)
+        can_stall = self.inward and not lasting and not problem.discrete and problem.horizon is None
+        self.windy = can_stall and bool(problem.uncertain)
 
     def rests(self, known: Sequence[Cell]) -> tuple[Cell, ...]:
         """The few known cells that the most wanted states end in, in their order."""
@@ -155,9 +154,7 @@ class Sampler:
             np.flatnonzero((weights[owners] > 0) & self.states.contain(path) & ~plant.in_target(path))
         )[: count // 3]
         barred_too = even[:0] if self.inward else self.states.in_target(count // 8)  # a fence must keep the target
-        stuck = self._stuck(even[:SEEDS], settled)[: count // 4]
-        if self.windy:
-            stuck = np.r_[stuck, self.random.permutation(orbits.held(runs[-1], LONGEST_PATH))[: count // 8]]
+        stuck = self.random.permutation(orbits.held(runs[-1], LONGEST_PATH))[: count // 8] if self.windy else even[:0]
         rest = np.r_[even[count // 4 * self.inward :], near[len(local) :], barred_too, stuck]
         y, more = np.r_[starts, path[on_way], rest], len(on_way) + len(rest)
         region = np.r_[good, np.ones(len(on_way), bool), np.zeros(len(rest), bool)]
@@ -189,20 +186,6 @@ class Sampler:
             slow_time=slow_time,
             long_path=long_path,
         )
-
-    def _stuck(self, seeds: Floats, settled: ensemble.Test) -> Floats:
-        """States from which a link's law comes to rest short of its goal."""
-        plant = self.plant
-        if not self.can_stall:
-            return seeds[:0]
-
-        def closed_loop(y: Floats) -> Floats:
-            return plant.velocity(y, self.policy(y, np.arange(len(y))))
-
-        y = saddles.stable_manifolds(
-            plant, closed_loop, seeds, lambda y: self.states.contain(y) & ~self._exempt(y, settled)
-        )
-        return self.random.permutation(y)
 
     def _edge(self, count: int, settled: ensemble.Test) -> Floats:
         """States at which the proof may ask for v >= 0."""

@@ -46,8 +46,6 @@ MOST_GROWTH = 100  # the factor by which one more link is expected to enlarge th
 # In a sliver of X, or from this many states, a remainder spoils a link where the speeds are low. So a chart with
 # remainders waits for a smaller one's link, which it may exceed by this factor in radius.
 NESTED_STATES, NESTED_GROWTH = 8, 2.1
-# Remainders of this share of the speeds halve a link's promise. The first link must cope with the target's slow edge.
-ROUGH, ROUGH_AT_FIRST = 0.25, 0.05
 # From this many states a search can afford few links. One under feedback that could double the inner set realises
 # this multiple of the usual share of its potential, and the first such link in the largest chart is always tried.
 DEAR_STATES, LARGE_STEP = 4, 3.0
@@ -94,13 +92,6 @@ class FenceTopic(NamedTuple):
     values: tuple[fmpq, ...]
     aim: Hashable
     idle: Idle
-
-
-class Means(NamedTuple):
-    """A way to the discount may fail on one side and work on the other."""
-
-    side: str
-    method: Method
 
 
 class Proposer:
@@ -232,10 +223,8 @@ class Links(Proposer):
         """At each order and by each method, for the law with this number. Given orders are tried if `required`."""
         chart, law = draft.claim.chart, draft.guide
         system = self.prover.system.in_chart(chart)
-        doubt = 1 + (charts.roughness(system) / (ROUGH if draft.known else ROUGH_AT_FIRST)) ** 2
         dear = self.prover.plant.states >= DEAR_STATES and bool(law.degree or law.given or not law.polynomials)
-        if dear and potential > self.survey.undecided.shares["inner"]:
-            doubt /= LARGE_STEP
+        promise = LARGE_STEP if dear and potential > self.survey.undecided.shares["inner"] else 1.0
         # An ellipsoid that comes first holds a thin region, and its link needs the constructed one to rest on.
         untried = (chart, Idle()) not in self._highest and bool(self.proved.constructed or not chart.ellipsoid)
         topic = LinkTopic(_unsigned(law) if symmetries.of_system(system) else number)
@@ -250,8 +239,7 @@ class Links(Proposer):
                 potential,
                 seconds,
                 partial(self.task, replace(way, claim=replace(way.claim, order=claim.order)), won),
-                means=(chart, Means("inner", way.method)),
-                chance=chance / doubt,
+                chance=chance * promise,
                 required=required and chance == 1 and (bool(self.given_orders) or opening),
                 stakes=stakes,
                 smaller=family._replace(order=claim.order - 1),
@@ -324,6 +312,5 @@ class Fences(Proposer):
                     share * potential,
                     seconds,
                     partial(self.task, draft, wanted),
-                    means=(Means("outer", method),),
                     stakes=stakes,
                 )

@@ -9,7 +9,7 @@ search does not depend on how many workers there are, or on how fast.
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from math import log1p, prod
+from math import log1p
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 Task = TypeVar("Task")
@@ -21,13 +21,9 @@ HISTORY_WEIGHT = 0.6  # of a family's earlier yields and overruns, beside its la
 REPEAT_YIELD = 0.5  # of its last yield: what the same arm is expected to gain of what it left
 LEAST_YIELD = 0.002  # less counts as a failure
 POTENTIAL_NOISE = 0.2  # potentials come from samples, so one that grows by less is not new
-TRUST_AFTER_FAILURE = 0.5  # what is left of the trust in a topic or a means after each new arm that fails
-LEAST_TRUST = 0.08  # so that something new is tried before what has failed is tried again
 
 # Choosing.
-CROWDING = 0.5  # a gain is counted at this share for each task of its side that is under way
 FORESTALLED = 0.5  # of a task's stakes: it waits if one under way is expected to win more of them
-MOST_CROWDING = 3  # such tasks; with more, a wide search would find that nothing pays
 PERSISTENCE = 0.3  # of the yield for a second that a task was chosen for: it goes on while it sees this much ahead
 SIDE_CREDIT_SECONDS = 5.0  # what each side starts with, before the one that has had less is preferred
 LATE_TASK = 0.05  # of the budget: a larger task is not started so late that it would end alone, with workers idle
@@ -57,7 +53,6 @@ class Proposal(Generic[Task]):
     potential: float
     seconds: float
     task: Callable[[float], Task]  # from the share of the potential that a second of it must still promise
-    means: tuple[Hashable, ...] = ()  # what else it shares with other tasks, such that they may all fail for it
     chance: float = 1.0  # that it can work at all, as far as is known beforehand
     required: bool = False  # then it is tried once, whatever the budget
     stakes: frozenset[Hashable] = frozenset()  # a sample of what it could gain
@@ -110,7 +105,6 @@ class Scheduler(Generic[Task, Outcome]):
         self._yields: dict[Hashable, float] = {}  # by family
         self._overruns: dict[Hashable, float] = {}  # by family: the work that was done for each second expected
         self._leftovers: dict[Arm, Leftover] = {}
-        self._trust: dict[Hashable, float] = {}  # by topic, and by means
         self._success: dict[str, float] = defaultdict(lambda: 1.0)  # by side: how often a task gains its usual share
         self._spent: dict[str, float] = defaultdict(lambda: SIDE_CREDIT_SECONDS)  # by side
 
@@ -165,7 +159,7 @@ class Scheduler(Generic[Task, Outcome]):
             forestalled = not speculative and any(self._forestalls(other, each) for other in rivals)
             if seconds > room or ends_alone or forestalled:
                 continue
-            rate = self._value(each) * CROWDING ** min(len(rivals), MOST_CROWDING) / seconds
+            rate = self._value(each) / seconds
             if rate > LEAST_GAIN_PER_SECOND and rate / self._spent[each.side] > best_merit:
                 best, best_merit = each, rate / self._spent[each.side]
         return best
@@ -191,8 +185,7 @@ class Scheduler(Generic[Task, Outcome]):
         """Expected, from what its arm left before and from what is new since."""
         left = self._leftovers.get(proposal.arm, Leftover(0.0, 0.0))
         fresh = max(proposal.potential - (1 + POTENTIAL_NOISE) * left.potential, 0.0)
-        trust = prod(self._trust.get(key, 1.0) for key in (proposal.topic, *proposal.means)) ** 0.5
-        fresh_yield = self._yields.get(proposal.family, FIRST_YIELD) * max(trust, LEAST_TRUST)
+        fresh_yield = self._yields.get(proposal.family, FIRST_YIELD)
         return min(proposal.potential, left.potential) * left.expected_yield + fresh * fresh_yield
 
     def _learn(self, proposal: Proposal[Task], gain: float, work: float) -> None:
@@ -201,11 +194,6 @@ class Scheduler(Generic[Task, Outcome]):
         self._yields[family] = _blend(self._yields.get(family, FIRST_YIELD / 2), share)
         self._success[proposal.side] = _blend(self._success[proposal.side], min(share / FIRST_YIELD, 1.0))
         self._overruns[family] = _blend(self._overrun(proposal), work / proposal.seconds)
-        for key in (proposal.topic, *proposal.means):
-            if share > LEAST_YIELD:
-                self._trust[key] = 1.0
-            elif proposal.arm not in self._leftovers:
-                self._trust[key] = TRUST_AFTER_FAILURE * self._trust.get(key, 1.0)
         before = self._leftovers.get(proposal.arm, Leftover(0.0, 1.0)).expected_yield
         fading = min(LEAST_YIELD, before / 4)  # an arm that keeps failing is given up
         self._leftovers[proposal.arm] = Leftover(proposal.potential * (1 - share), max(REPEAT_YIELD * share, fading))
