@@ -44,12 +44,13 @@ def run_stages(prover: Prover, workers: Workers | None = None) -> Result:
 
 def _by_structure(prover: Prover, workers: Workers, too_large: bool) -> Result | None:
     """Polytopes for a linear model, and otherwise, or if they fail, a product of blocks."""
-    system, found = prover.system, None
+    system, states, found = prover.system, len(prover.system.problem.states), None
     with threadpool_limits(1):
         if polytopes.applies(system):
             found = polytopes.find_polytopes(prover)
-        if not (found and found.links) and len(system.problem.states) > FEW_STATES and networks.applies(system):
-            found = networks.find_products(prover, workers, last_resort=too_large and not found) or found
+        if not (found and found.links) and states > FEW_STATES and networks.applies(system):
+            last_resort, rivalled = too_large and not found, states <= SOME_STATES
+            found = networks.find_products(prover, workers, last_resort, rivalled) or found
     return found and _measured(prover, found)
 
 

@@ -28,8 +28,9 @@ STAGES = {"inner": ("controller", "inner"), "outer": ("outer",)}
 class Parts:
     """Numbers the finished parts, with each problem only once."""
 
-    def __init__(self, whole: Prover, workers: Workers) -> None:
-        self.whole, self.workers = whole, workers
+    def __init__(self, whole: Prover, workers: Workers, rivalled: bool = False) -> None:
+        """`rivalled` is whether the undivided search may follow, which then needs most of the user's time."""
+        self.whole, self.workers, self.rivalled = whole, workers, rivalled
         self.records: list[Record] = []
 
     def prover(self, text: str, effort: str = "quick") -> Prover:
@@ -40,7 +41,7 @@ class Parts:
     def searched(self, text: str, side: str, kinds: int) -> Result:
         """With only that side's claims, for one of so many kinds of block."""
         states = len(parse_stored(text, "block").states)
-        effort, budget = allowance(self.whole.system.problem.effort, side, states, kinds)
+        effort, budget = allowance(self.whole.system.problem.effort, side, states, kinds, self.rivalled)
         prover, found = self.prover(text, effort), None
         if prover.system.problem.for_ever and polytopes.applies(prover.system):
             found = polytopes.find_polytopes(prover)
@@ -74,12 +75,12 @@ class Parts:
         return len(self.records) - 1
 
 
-def allowance(effort: str, side: str, states: int, kinds: int) -> tuple[str, float]:
+def allowance(effort: str, side: str, states: int, kinds: int, rivalled: bool = False) -> tuple[str, float]:
     """A block's effort, from the network's, and a budget of work that takes its place unless it is 0.
 
     A block's first link or fence gives nearly all of its volume, so many kinds share one budget.
     """
-    is_small = states <= SMALL_BLOCK[side]
+    is_small = rivalled or states <= SMALL_BLOCK[side]
     if kinds <= FEW_KINDS and not is_small:
         return effort, 0
     lower = EFFORTS[LOWER_EFFORT[effort]]

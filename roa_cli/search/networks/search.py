@@ -34,8 +34,11 @@ def applies(system: System) -> bool:
     return not uncovered_features(system.problem)
 
 
-def find_products(prover: Prover, workers: Workers, last_resort: bool) -> Result | None:
-    """None if the model has no blocks. Unless it is the `last_resort`, also if they have no product."""
+def find_products(prover: Prover, workers: Workers, last_resort: bool, rivalled: bool = False) -> Result | None:
+    """None if the model has no blocks. Unless it is the `last_resort`, also if they have no product.
+
+    If it is `rivalled` by the undivided search, the blocks get small budgets.
+    """
     system, plant = prover.system, prover.plant
     prover.progress.working("looking for blocks")
     trim = _trim_under_given_law(plant) if system.problem.controller.given else linear.trim(plant)
@@ -46,7 +49,7 @@ def find_products(prover: Prover, workers: Workers, last_resort: bool) -> Result
     choices = partitions(plant, state, inputs)
     if not choices:
         return None
-    parts, product, reason = Parts(prover, workers), None, "the model has no equilibrium that meets the goal"
+    parts, product, reason = Parts(prover, workers, rivalled), None, "the model has no equilibrium that meets the goal"
     if trim or system.problem.for_ever:
         try:
             product = _first_product(choices, point, parts, last_resort)

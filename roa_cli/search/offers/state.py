@@ -63,9 +63,15 @@ class SearchState:
             if self._needs_first_link():
                 yield from self.links.first(self.candidates[0], self.charts.whole)
             links = self.links.proposals(self.candidates, self.charts.inner, self._admits)
-            yield from (each for each in links if each.required or self.undecided.ratio < TIGHT)
+            yield from (each for each in links if each.required or self._matters(each))
         if self.only != "inner" and not fixed.is_fixed(problem.outer) and self.undecided.ratio < TIGHT:
-            yield from self.fences.proposals(self.laws, self.charts.whole)
+            yield from filter(self._matters, self.fences.proposals(self.laws, self.charts.whole))
+
+    def _matters(self, proposal: Proposal[Task]) -> bool:
+        """A search of one side never sees the gap close, so it stops where that side has as little left to gain."""
+        if self.only:
+            return proposal.potential > (1 - TIGHT) * self.undecided.shares[self.only]
+        return self.undecided.ratio < TIGHT
 
     def _needs_first_link(self) -> bool:
         """In few states a fit nearly always finds far more, so there it is constructed only if that has failed."""
