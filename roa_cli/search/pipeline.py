@@ -38,7 +38,8 @@ def run_stages(prover: Prover, workers: Workers | None = None) -> Result:
         return found
     if too_large:
         problem.places["states"].fail(_why_too_large(problem))
-    undivided = _measured(prover, find_claims(prover, workers))
+    spent = sum(each.estimated_seconds for each in workers.course.entries)
+    undivided = _measured(prover, find_claims(prover, workers, spent=spent))
     return _measured(prover, joined(found, undivided)) if found else undivided
 
 

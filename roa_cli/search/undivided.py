@@ -27,10 +27,12 @@ from roa_cli.search.scheduling.workers import Workers
 from roa_cli.search.terminal import terminal_links
 
 
-def find_claims(prover: Prover, workers: Workers | None = None, only: str = "", budget: float = 0) -> Result:
+def find_claims(
+    prover: Prover, workers: Workers | None = None, only: str = "", budget: float = 0, spent: float = 0
+) -> Result:
     """With `only`, the search keeps to that side, `inner` or `outer`, and nothing is proved beside its cells.
 
-    A `budget` of work takes the place of the problem's effort.
+    A `budget` of work takes the place of the problem's effort. Work that another method has `spent` is taken off it.
     """
     system, problem = prover.system, prover.system.problem
     workers = workers or Workers(prover)
@@ -51,7 +53,7 @@ def find_claims(prover: Prover, workers: Workers | None = None, only: str = "", 
             state = SearchState(
                 prover, workers, chart_choice.choose(prover, whole, candidates[0]), candidates, found, only
             )
-            run_search(state, state.undecided, prover, workers, budget)
+            run_search(state, state.undecided, prover, workers, budget, spent)
         found, failed, searched = [*found, *state.needed()], [*failed, *state.failed.values()], state.work
     result = Result(system, found, versions(prover.solver))
     if searched and not only:
