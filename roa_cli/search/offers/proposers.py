@@ -49,7 +49,7 @@ NESTED_STATES, NESTED_GROWTH = 8, 2.1
 # From this many states a search can afford few links. One under feedback that could double the inner set realises
 # this multiple of the usual share of its potential, and the first such link in the largest chart is always tried.
 DEAR_STATES, LARGE_STEP = 4, 3.0
-FALLBACK = 0.2  # of a fitted discount's promise: that of the other ways to a discount
+FALLBACK = 0.2  # of a fitted discount's promise: that of a constant one
 RISING_SHARE = 0.3  # of a positive discount's promise, for states that leave X: that of one that may be negative
 
 
@@ -266,7 +266,7 @@ class Links(Proposer):
             return
         yield replace(draft, method=Method.RISING), 1.0
         if known := self.known(self.proved.inner, draft.claim.chart):
-            yield replace(draft, known=tuple(known)), FALLBACK
+            yield replace(draft, known=tuple(known)), 1.0
 
 
 def _unsigned(law: Law) -> bytes:
