@@ -102,7 +102,7 @@ def opened(browser, result):
     address, faults = write("r.html", report_page(result)).resolve().as_uri(), []
     page = browser.new_page(offline=True)
     page.set_default_timeout(120_000)
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda event: faults.append(event))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on(
         "request", lambda request: request.url.startswith((address, "data:", "blob:")) or faults.append(request.url)
