@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -79,12 +80,20 @@ def test_a_full_disk_damages_nothing(monkeypatch):
     assert len(list(Path("r.h5.partial").iterdir())) == 3
 
 
+def child_running(process, file):
+    for child in psutil.Process(process.pid).children():
+        with suppress(psutil.NoSuchProcess):  # another problem's child may end at any moment
+            if child.cmdline()[-2:] == ["--", file]:
+                return child
+    return None
+
+
 def test_a_batch_survives_a_bad_problem_and_a_killed_worker():
     files = [write("slow.yaml", SLOW), write("a.yaml", CUBIC), write("bad.yaml", "states: 3"), write("b.yaml", CUBIC)]
     with subprocess.Popen(
         [*ROA, "run", *files, "-o", "out", "--jobs", "2"], stdout=subprocess.PIPE, text=True
     ) as process:
-        wait_for(lambda: [c for c in psutil.Process(process.pid).children() if "slow.yaml" in c.cmdline()])[0].kill()
+        wait_for(lambda: child_running(process, "slow.yaml")).kill()
         rows = process.communicate()[0].splitlines()[1:]
     assert process.returncode == 2
     assert [row.split()[0] for row in rows] == list(map(str, files))
