@@ -216,6 +216,8 @@ def export(result: Path, language: str, output: Path | None, prefix: str, header
         print_code(code)
     else:
         write_atomically(output, code)
+    for path in filter(None, (output, header)):
+        click.echo(f"wrote {path}", err=True)
 
 
 @click.command()

@@ -10,7 +10,6 @@ import numpy as np
 
 from roa_cli.arrays import Booleans, Floats, Integers
 from roa_cli.core.claims import product
-from roa_cli.core.claims.direct import Part
 from roa_cli.core.claims.funnel import Funnel
 from roa_cli.core.record.relaxation import Record
 from roa_cli.core.system.normal_form import System
@@ -176,7 +175,7 @@ def funnel_time(system: System, claim: product.Product, parts: Sequence[Record])
 
 
 def funnel_of(part: Record) -> Funnel:
-    return product.funnel_claim(Part(part.system, [each.claim for each in part.relaxations if each.proved]))
+    return product.funnel_claim(part.as_part())
 
 
 def _time_of(part: Record, first: bool) -> float:

@@ -13,7 +13,7 @@ from roa_cli.search.networks import search as networks
 from roa_cli.search.networks.partition import MOST_BLOCK_STATES
 from roa_cli.search.polytopes import search as polytopes
 from roa_cli.search.proving.prover import SEARCH_BYTES, Prover
-from roa_cli.search.scheduling import memory
+from roa_cli.search.scheduling import efforts, memory
 from roa_cli.search.scheduling.course import AT_RATIO
 from roa_cli.search.scheduling.workers import Workers
 from roa_cli.search.undivided import find_claims
@@ -39,7 +39,7 @@ def run_stages(prover: Prover, workers: Workers | None = None) -> Result:
     if too_large:
         problem.places["states"].fail(_why_too_large(problem))
     spent = sum(each.estimated_seconds for each in workers.course.entries)
-    undivided = _measured(prover, find_claims(prover, workers, spent=spent))
+    undivided = _measured(prover, find_claims(prover, workers, steps=efforts.steps(problem, prover.solver.name, spent)))
     return _measured(prover, joined(found, undivided)) if found else undivided
 
 

@@ -1,5 +1,6 @@
 """The claims about a system that is taken as a whole: what the settings fix, then a search for the rest."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,18 +22,18 @@ from roa_cli.search.paper import fixed
 from roa_cli.search.paper.controllers import ControllerSearch
 from roa_cli.search.paper.traps import find_traps
 from roa_cli.search.proving.prover import Prover, versions
-from roa_cli.search.scheduling import memory
+from roa_cli.search.scheduling import efforts, memory
 from roa_cli.search.scheduling.running import run_search
 from roa_cli.search.scheduling.workers import Workers
 from roa_cli.search.terminal import terminal_links
 
 
 def find_claims(
-    prover: Prover, workers: Workers | None = None, only: str = "", budget: float = 0, spent: float = 0
+    prover: Prover, workers: Workers | None = None, only: str = "", steps: Sequence[efforts.Step] = ()
 ) -> Result:
     """With `only`, the search keeps to that side, `inner` or `outer`, and nothing is proved beside its cells.
 
-    A `budget` of work takes the place of the problem's effort. Work that another method has `spent` is taken off it.
+    `steps` take the place of the problem's effort.
     """
     system, problem = prover.system, prover.system.problem
     workers = workers or Workers(prover)
@@ -53,7 +54,7 @@ def find_claims(
             state = SearchState(
                 prover, workers, chart_choice.choose(prover, whole, candidates[0]), candidates, found, only
             )
-            run_search(state, state.undecided, prover, workers, budget, spent)
+            run_search(state, state.undecided, workers, steps or efforts.steps(problem, prover.solver.name))
         found, failed, searched = [*found, *state.needed()], [*failed, *state.failed.values()], state.work
     result = Result(system, found, versions(prover.solver))
     if searched and not only:

@@ -62,8 +62,8 @@ def understood(system: System) -> str:
     for title, items in sections.items():
         lines += [title, *(f"  {item}" for item in _abridged(items))] if items else []
     lines.append(f"time scale {1 / float(system.frame.rate):.3g}")
-    if len(problem.states) <= MOST_UNDIVIDED:
-        lines[-1] += f"; {2 ** len(symmetries.of_system(system)) - 1} sign symmetries"
+    if len(problem.states) <= MOST_UNDIVIDED and symmetries.of_system(system):
+        lines.append("the model is the same with some signs reversed, which makes the proofs cheaper")
     return "\n".join(lines)
 
 

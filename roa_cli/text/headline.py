@@ -7,6 +7,7 @@ from roa_cli.search.invariance import why_not_invariant
 from roa_cli.text import goals
 from roa_cli.text.layout import Table, percent
 
+NOT_SOONER = ", but not calls that come sooner. For those, `inner: {grow: 20}` searches without polytopes"
 MANY_STATES = 5  # from here on a ratio of volumes looks poor even where each state's range is nearly all proved
 
 
@@ -85,9 +86,8 @@ def _feedback(result: Result) -> list[str]:
         return []
     found = []
     if problem.period:
-        often, sooner = (
-            ("exactly", ", but not calls that come sooner") if result.needs_exact_period else ("at least", "")
-        )
+        often = "exactly" if result.needs_exact_period else "at least"
+        sooner = NOT_SOONER * result.needs_exact_period
         found.append(
             f"The proof is for a controller that is called {often} every {float(problem.period):g} units of time, "
             f"with the input held. It covers the motion between the calls too{sooner}."

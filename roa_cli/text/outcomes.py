@@ -81,9 +81,10 @@ def _holding(loop: ClosedLoop, outcomes: Sequence[dict[str, Any]]) -> str:
     inside = [each["outcome"] for each in outcomes if each["set"] == "inner"]
     failed = sum(outcome in (LEFT, LATE) for outcome in inside)
     limit = "exactly" if loop.result.needs_exact_period else "at most"
+    advice = "For a controller and a set that allow for this period" if failed else "To prove this loop"
     return (
         f"{held}, but the proof is for {f'{limit} {float(own):g}' if own else 'continuous feedback'}, so an inside "
-        f"state may fail, and {failed} of {len(inside)} did. To prove this loop, run it with `period: {loop.period:g}`."
+        f"state may fail, and {failed} of {len(inside)} did. {advice}, run the problem with `period: {loop.period:g}`."
     )
 
 

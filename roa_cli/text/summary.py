@@ -108,6 +108,8 @@ def progress_line(relaxation: Relaxation, reused: bool) -> str:
     beta = f", beta {_betas(row['beta'])}" if relaxation.betas else ""
     seconds = row["build_seconds"] + row["solve_seconds"] + row["proof_seconds"]
     outcome = f"{row['status']}, {'proved' if row['proved'] else 'not proved'}"
+    if relaxation.stage == "invariance" and not relaxation.proved:  # several ways are tried, and none has to work
+        outcome = "not shown this way"
     return f"{row['stage']}, order {row['order']}{beta}: {outcome}, {'reused' if reused else f'{seconds:.1f} s'}"
 
 

@@ -50,7 +50,7 @@ def test_a_rate_of_change_is_finite_at_a_velocity_whose_square_underflows():
 def test_quick_goes_on_after_a_poor_result_and_normal_continues_it():
     def budgets(effort, ratio):
         problem = system_of(f"{WEAK_MOTOR}effort: {effort}").problem
-        return [budget for budget, _ in efforts.steps(problem, "sampled", lambda: ratio)]
+        return [step.budget for step in efforts.steps(problem, "sampled") if ratio < step.unless]
 
     assert budgets("quick", 0.1)[-1] > budgets("quick", 0.9)[-1]
     for ratio in (0.1, 0.9):

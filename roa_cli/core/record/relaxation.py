@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from flint import fmpq
 
 from roa_cli.core.claims.claim import Cell, Claim
+from roa_cli.core.claims.direct import Part
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.proof.solution import Solution, Square, Status
 from roa_cli.core.system.normal_form import System
@@ -82,6 +83,10 @@ class Record:
     @property
     def name(self) -> str:
         return self.system.problem.name
+
+    def as_part(self) -> Part:
+        """As the claims about a larger problem see it."""
+        return Part(self.system, [each.claim for each in self.relaxations if each.proved])
 
     def stage(self, name: str) -> list[Relaxation]:
         return [each for each in self.relaxations if each.stage == name]

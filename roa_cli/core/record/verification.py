@@ -11,7 +11,7 @@ from flint.utils.flint_exceptions import IncompatibleContextError
 
 from roa_cli.core.claims.assumptions import unmet
 from roa_cli.core.claims.claim import Cell, Claim
-from roa_cli.core.claims.direct import DirectClaim, Part
+from roa_cli.core.claims.direct import DirectClaim
 from roa_cli.core.polynomials.exact import rational
 from roa_cli.core.proof.checker import failures
 from roa_cli.core.record import storage
@@ -53,7 +53,7 @@ def check_record(record: Record, algebra: bool = True) -> Iterator[Check]:
     """In order, so that no claim can rest on itself or on a later one. Without `algebra`, only what each rests on."""
     known, proved = set[Hashable](), [each.claim for each in record.relaxations if each.proved]
     chain: list[tuple[Cell, Claim]] = []
-    parts = [Part(part.system, [each.claim for each in part.relaxations if each.proved]) for part in record.parts]
+    parts = [part.as_part() for part in record.parts]
     for k, part in enumerate(record.parts):
         yield from (replace(each, subject=f"/parts/{k}{each.subject}", side="") for each in check_record(part, algebra))
     for path, each in zip(storage.paths(record), record.relaxations, strict=True):

@@ -151,18 +151,7 @@ class Hunt:
         return y[samples.is_free(y)]
 
     def _followed(self, motions: Motions, starts: Floats) -> ensemble.Outcomes:
-        assert motions.law is not None
-        natures = motions.natures
-        run = ensemble.follow(
-            plant_of(motions.system),
-            ensemble.policy_of(motions.system, motions.law),
-            starts,
-            FOLLOWED_STEPS,
-            nature=lambda _, numbers: natures[numbers % len(natures)],
-            traced=True,
-            patient=False,
-            tolerance=1e-3,
-        )
+        run = motions.followed(starts, FOLLOWED_STEPS, traced=True)
         self.evaluations += run.evaluations
         return run
 

@@ -17,7 +17,6 @@ from roa_cli.core.system.normal_form import System
 from roa_cli.search.guessing import fitting, tuning
 from roa_cli.search.guessing.samples import ARRIVING_STEPS, FitSamples
 from roa_cli.search.proving.prover import Prover
-from roa_cli.simulation import ensemble
 from roa_cli.sos.narrowing import Idle, narrowed
 from roa_cli.sos.symmetry import Group
 
@@ -113,20 +112,14 @@ class Discounts:
 
         No v can descend at an equilibrium, but the fit sees that as a slight error at a single point.
         """
-        samples, natures = self.samples, self.samples.motions.natures
-        starts = samples.y[samples.free & (guess.v(samples.z) < 0)]
-        if guess.law is None or guess.law is samples.motions.law or self.rising or not len(starts):
+        samples = self.samples
+        if guess.law is None or guess.law is samples.motions.law or self.rising:
             return False
-        run = ensemble.follow(
-            self.prover.plant,
-            ensemble.policy_of(self.system, guess.law),
-            np.random.default_rng(0).permutation(starts)[:CHECKED_PATHS],
-            ARRIVING_STEPS,
-            nature=lambda _, numbers: natures[numbers % len(natures)],
-            arrived=samples.is_exempt,
-            patient=False,
-            tolerance=1e-3,
-        )
+        starts = np.random.default_rng(0).permutation(samples.y[samples.free & (guess.v(samples.z) < 0)])
+        if not len(starts):
+            return False
+        tuned = replace(samples.motions, law=guess.law)
+        run = tuned.followed(starts[:CHECKED_PATHS], ARRIVING_STEPS, arrived=samples.is_exempt)
         return bool(self.prover.count(run).staying.any())
 
     def _fitted(self, least_share: float) -> Guess | None:

@@ -39,6 +39,23 @@ class Motions:
         assert self.law is not None
         return ensemble.policy_of(self.system, self.law)(y, np.arange(len(y)))
 
+    def followed(
+        self, starts: Floats, steps: int, arrived: ensemble.Test | None = None, traced: bool = False
+    ) -> ensemble.Outcomes:
+        """Roughly, under the law, with the natures dealt out to the starts in turn."""
+        assert self.law is not None
+        return ensemble.follow(
+            plant_of(self.system),
+            ensemble.policy_of(self.system, self.law),
+            starts,
+            steps,
+            nature=lambda _, numbers: self.natures[numbers % len(self.natures)],
+            arrived=arrived,
+            traced=traced,
+            patient=False,
+            tolerance=1e-3,
+        )
+
     def gains(self, y: Floats) -> Floats:
         """What a unit of each input adds: (input, option, point, state), with one option if all are alike."""
         plant = plant_of(self.system)

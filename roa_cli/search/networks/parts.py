@@ -5,6 +5,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from roa_cli.core.claims.direct import Part
+from roa_cli.core.problem.model import Problem
 from roa_cli.core.problem.reader import parse_stored
 from roa_cli.core.record.relaxation import Record
 from roa_cli.result.result import Result
@@ -12,7 +13,7 @@ from roa_cli.result.volumes import measure_volumes
 from roa_cli.scaling.frames import normalise
 from roa_cli.search.polytopes import search as polytopes
 from roa_cli.search.proving.prover import Prover, versions
-from roa_cli.search.scheduling.efforts import EFFORTS
+from roa_cli.search.scheduling.efforts import EFFORTS, one_step
 from roa_cli.search.scheduling.workers import Workers
 from roa_cli.search.undivided import find_claims
 
@@ -33,16 +34,18 @@ class Parts:
         self.whole, self.workers, self.rivalled = whole, workers, rivalled
         self.records: list[Record] = []
 
-    def prover(self, text: str, effort: str = "quick") -> Prover:
+    def prover(self, text: str) -> Prover:
         """Raises InputError if the block is no problem that can be solved."""
-        whole, problem = self.whole, replace(parse_stored(text, "block"), effort=effort)
-        return Prover(normalise(problem), whole.solver, whole.progress, whole.checkpoints)
+        return self._prover_of(replace(parse_stored(text, "block"), effort="quick"))
+
+    def _prover_of(self, problem: Problem) -> Prover:
+        return Prover(normalise(problem), self.whole.solver, self.whole.progress, self.whole.checkpoints)
 
     def searched(self, text: str, side: str, kinds: int) -> Result:
         """With only that side's claims, for one of so many kinds of block."""
-        states = len(parse_stored(text, "block").states)
-        effort, budget = allowance(self.whole.system.problem.effort, side, states, kinds, self.rivalled)
-        prover, found = self.prover(text, effort), None
+        problem = parse_stored(text, "block")
+        effort, budget = allowance(self.whole.system.problem.effort, side, len(problem.states), kinds, self.rivalled)
+        prover, found = self._prover_of(replace(problem, effort=effort)), None
         if prover.system.problem.for_ever and polytopes.applies(prover.system):
             found = polytopes.find_polytopes(prover)
         if found is None or (side == "inner" and not found.links):
@@ -56,15 +59,16 @@ class Parts:
         """A ratio that the user asks for is not one of a block."""
         course, limits = self.workers.course, self.workers.course.limits
         course.limits = replace(limits, until=None)
+        steps = one_step(prover.system.problem, prover.solver.name, budget) if budget else ()
         try:
             with self.workers.serving(prover):
-                return find_claims(prover, self.workers, side, budget)
+                return find_claims(prover, self.workers, side, steps)
         finally:
             course.limits = limits
 
     def proved(self) -> list[Part]:
         """As the claims about the whole are checked against them."""
-        return [Part(record.system, [each.claim for each in record.relaxations]) for record in self.records]
+        return [record.as_part() for record in self.records]
 
     def add(self, result: Result, measured: bool = True) -> int:
         """Its volumes are those of its own problem, so they leave out what a collar adds to the cells."""

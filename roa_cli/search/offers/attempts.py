@@ -88,11 +88,11 @@ class Attempt:
 
     def _plan(self, discounts: Discounts) -> "_Plan | Failure":
         """Choose the discount, and where the objective should press v down."""
-        prover, samples, rate = discounts.prover, discounts.samples, discounts.prover.system.frame.rate
+        samples, rate = discounts.samples, discounts.prover.system.frame.rate
         if self.method is Method.CONSTANT:
             return _Plan(replace(discounts.claim, beta=discounts.beta * rate), samples.everywhere())
         try:
-            guess = discounts.fitted(self._least_share(discounts))
+            guess = discounts.fitted(self._least_share(discounts, replace(discounts.claim, beta=fmpq(1, 2))))
         except (np.linalg.LinAlgError, NoGuess):
             return Failure.NO_GUESS
         if guess is None:
@@ -100,13 +100,13 @@ class Attempt:
         claim = replace(discounts.claim, beta=guess.beta * rate, discount=guess.discount)
         if isinstance(claim, Link) and guess.law:
             claim = replace(claim, law=guess.law)
-        if guess.share <= max(HOPELESS, self.price * prover.seconds(prover.program(claim, discounts.group, self.idle))):
+        if guess.share <= self._least_share(discounts, claim):
             return Failure.TOO_SMALL
         return _Plan(replace(claim, discount=discounts.floored(guess)), samples.near(guess.v))
 
-    def _least_share(self, discounts: Discounts) -> float:
-        """Of the wanted states: what pays for the program, which with its discount can only be larger."""
-        program = discounts.prover.program(replace(discounts.claim, beta=fmpq(1, 2)), discounts.group, self.idle)
+    def _least_share(self, discounts: Discounts, claim: Descent) -> float:
+        """Of the wanted states: what pays for the claim's program. A constant discount gives the cheapest."""
+        program = discounts.prover.program(claim, discounts.group, self.idle)
         return max(HOPELESS, self.price * discounts.prover.seconds(program))
 
 

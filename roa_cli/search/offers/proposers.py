@@ -229,8 +229,9 @@ class Links(Proposer):
         untried = (chart, Idle()) not in self._highest and bool(self.proved.constructed or not chart.ellipsoid)
         topic = LinkTopic(_unsigned(law) if symmetries.of_system(system) else number)
         stakes = self.survey.numbers(won)
-        for (claim, seconds), (way, chance) in product(self.sized(draft.claim, Idle()), self._ways(draft, not number)):
+        for (claim, seconds), way in product(self.sized(draft.claim, Idle()), self._ways(draft, not number)):
             opening = dear and untried and seconds <= QUARTIC_SECONDS
+            fallback = way.method is Method.CONSTANT
             family = LinkFamily(chart, claim.order, way.method, bool(law.degree))
             yield Proposal(
                 "inner",
@@ -239,8 +240,8 @@ class Links(Proposer):
                 potential,
                 seconds,
                 partial(self.task, replace(way, claim=replace(way.claim, order=claim.order)), won),
-                chance=chance * promise,
-                required=required and chance == 1 and (bool(self.given_orders) or opening),
+                chance=promise * (FALLBACK if fallback else 1),
+                required=required and not fallback and (bool(self.given_orders) or opening),
                 stakes=stakes,
                 smaller=family._replace(order=claim.order - 1),
             )
@@ -250,23 +251,23 @@ class Links(Proposer):
         fits = not (problem.discrete or problem.clocked or problem.more_targets or chart.confined or self.betas)
         return approach.distance(self.prover.system.in_chart(chart)) if fits else None
 
-    def _ways(self, draft: Attempt, home: bool) -> Iterator[tuple[Attempt, float]]:
-        """The draft with each way to a discount, and its chance.
+    def _ways(self, draft: Attempt, home: bool) -> Iterator[Attempt]:
+        """The draft with each way to a discount.
 
         To stay, a discount that may be negative needs no earlier cell, but its program may have no solution. One that
         is positive always has one, and leads to a cell that is proved.
         """
         if not self.prover.system.problem.for_ever:
-            yield draft, 1.0
+            yield draft
             if home and not draft.known:
-                yield replace(draft, method=Method.CONSTANT), FALLBACK
+                yield replace(draft, method=Method.CONSTANT)
             if draft.law_name == "pursuit" and (progress := self._distance(draft.claim.chart)):
                 link = replace(draft.claim, progress=progress)  # type: ignore[call-arg]
-                yield replace(draft, claim=link, method=Method.APPROACHING, known=(), tuned=False), 1.0
+                yield replace(draft, claim=link, method=Method.APPROACHING, known=(), tuned=False)
             return
-        yield replace(draft, method=Method.RISING), 1.0
+        yield replace(draft, method=Method.RISING)
         if known := self.known(self.proved.inner, draft.claim.chart):
-            yield replace(draft, known=tuple(known)), 1.0
+            yield replace(draft, known=tuple(known))
 
 
 def _unsigned(law: Law) -> bytes:

@@ -64,7 +64,7 @@ class SearchState:
                 yield from self.links.first(self.candidates[0], self.charts.whole)
             links = self.links.proposals(self.candidates, self.charts.inner, self._admits)
             yield from (each for each in links if each.required or self._matters(each))
-        if self.only != "inner" and not fixed.is_fixed(problem.outer) and self.undecided.ratio < TIGHT:
+        if self.only != "inner" and not fixed.is_fixed(problem.outer):
             yield from filter(self._matters, self.fences.proposals(self.laws, self.charts.whole))
 
     def _matters(self, proposal: Proposal[Task]) -> bool:

@@ -91,8 +91,13 @@ def _exceeded(model: Model, facets: Floats, rows: Floats) -> Booleans:
     """Which of the rows are not shown to hold on all of the polytope, by weights that the core would accept."""
     limits = model.with_frame(facets)
     found = maximise(rows[:, :-1], limits[:, :-1], limits[:, -1], enough=rows[:, -1])
-    rest = rows - np.einsum("kj,kji->ki", found.weights, limits[found.sources])
-    return rest[:, -1] < np.abs(rest[:, :-1]).sum(axis=1)
+    return _slack(rows, found.weights, limits[found.sources]) < 0
+
+
+def _slack(rows: Floats, weights: Floats, sources: Floats) -> Floats:
+    """What each row has to spare on the cube, beyond the weighted sum of its sources."""
+    rest = rows - np.einsum("kj,kji->ki", weights, sources)
+    return rest[:, -1] - np.abs(rest[:, :-1]).sum(axis=1)
 
 
 def _touching(model: Model, facets: Floats, rows: Floats) -> Booleans:
@@ -128,8 +133,7 @@ def _rate(loop: Loop, facets: Floats, claim: Polytope, arrival: float) -> float:
     rows, centre = np.vstack([loop.model.walls, facets]), loop.centre
     ahead, shares = loop.ahead(rows), [share for _, share in loop.model.steps]
     widths = np.resize(rows[:, -1] - rows[:, :-1] @ centre, len(ahead))
-    rest = ahead - np.einsum("kj,kji->ki", claim.weights, rows[claim.sources])[: len(ahead)]
-    at_edge = (rest[:, -1] - np.abs(rest[:, :-1]).sum(axis=1)) / widths
+    at_edge = _slack(ahead, claim.weights[: len(ahead)], rows[claim.sources[: len(ahead)]]) / widths
     lost_at_centre = np.maximum(1 - (ahead[:, -1] - ahead[:, :-1] @ centre) / widths, 0)
     gains = (at_edge - lost_at_centre * (1 - arrival) / arrival).reshape(len(shares), -1).min(axis=1)
     return min(float((gains / shares).min()), 0.5)

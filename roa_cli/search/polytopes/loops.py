@@ -117,10 +117,17 @@ def _lqr_laws(system: System, model: Model) -> Iterator[Law]:
         yield Law(as_series(np.c_[gains, inputs + gains @ state]), saturate=True)
 
 
+def within(rows: Floats, y: Floats) -> Floats:
+    """The points that are in all these half-spaces."""
+    for some in np.array_split(rows, 1 + len(rows) // 100):
+        y = y[(y @ some[:, :-1].T < some[:, -1]).all(axis=1)]
+    return y
+
+
 def rivals(loops: list[Loop], polytope: Floats) -> list[Loop]:
     """Without those that keep fewer states in simulation than this polytope holds."""
     y = np.random.default_rng(0).uniform(-1, 1, (STARTS, polytope.shape[1] - 1))
-    held = (y @ polytope[:, :-1].T < polytope[:, -1]).all(axis=1).mean()
+    held = len(within(polytope, y)) / STARTS
     return [each for each in loops if held < ENOUGH_KEPT or each.kept(y) > held]
 
 

@@ -16,7 +16,7 @@ from roa_cli.errors import RoaError
 from roa_cli.result.result import Result
 from roa_cli.search.forecast import forecasts
 from roa_cli.search.polytopes import inside, outside
-from roa_cli.search.polytopes.loops import LEAST_DECAY, Loop, best_first, rivals, stable_loops
+from roa_cli.search.polytopes.loops import LEAST_DECAY, Loop, best_first, rivals, stable_loops, within
 from roa_cli.search.polytopes.model import Model, pieces_for
 from roa_cli.search.polytopes.tuning import tuned
 from roa_cli.search.proving.prover import Prover, versions
@@ -90,9 +90,7 @@ class _Proved(NamedTuple):
     def share(self, model: Model) -> float:
         """Of the cube. The same even points tell two polytopes apart far better than walkers, if enough of them hit."""
         rows = model.with_frame(self.claim.facets)
-        y = np.random.default_rng(0).uniform(-1, 1, (COMPARING_POINTS, model.states))
-        for some in np.array_split(rows, 1 + len(rows) // 100):
-            y = y[(y @ some[:, :-1].T < some[:, -1]).all(axis=1)]
+        y = within(rows, np.random.default_rng(0).uniform(-1, 1, (COMPARING_POINTS, model.states)))
         if len(y) >= ENOUGH_HITS:
             return len(y) / COMPARING_POINTS
         return polytopes.share_of_cube(rows, COMPARING_WALKERS)[0]

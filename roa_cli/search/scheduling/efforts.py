@@ -1,6 +1,5 @@
 """How much a search may spend. Each effort continues the one below, so more effort never gives less."""
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from roa_cli.core.problem.model import Problem
@@ -12,23 +11,37 @@ class Effort(NamedTuple):
     if_poor: float = 0  # the budget instead, if inner/outer is then still below POOR
 
 
+class Step(NamedTuple):
+    """The search goes on until its work in all is `budget`, unless inner/outer has reached `unless`."""
+
+    budget: float
+    width: int
+    unless: float = float("inf")
+
+
 EFFORTS = {"quick": Effort(14, 3, 42), "normal": Effort(190, 3), "thorough": Effort(1400, 8)}
 POOR = 0.5
 MANY_STATES = 7  # from here the smallest programs are so large that each further state doubles the budget
 MOST_STRETCH = 5
 GENERAL_STRETCH = 10  # a general solver takes far longer for the same programs
+MOST_DEDUCTED = 1 / 3  # of a budget
 
 
-def steps(problem: Problem, solver: str, ratio: Callable[[], float], in_all: float = 0) -> Iterator[tuple[float, int]]:
-    """Budgets and widths. `ratio` gives inner/outer so far. A budget `in_all` takes the place of the effort."""
-    stretch = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
-    stretch *= 1 if solver == "sampled" else GENERAL_STRETCH
-    if in_all:
-        yield in_all * stretch, EFFORTS["quick"].width
-        return
+def steps(problem: Problem, solver: str, spent: float = 0) -> list[Step]:
+    """Those of the problem's effort, less the work that another method has `spent`."""
+    found, stretch = [], _stretch(problem, solver)
     for name, (budget, width, if_poor) in EFFORTS.items():
-        yield budget * stretch, width
-        if if_poor and ratio() < POOR:
-            yield if_poor * stretch, width
+        found += [Step(budget * stretch, width)] + [Step(if_poor * stretch, width, POOR)] * bool(if_poor)
         if name == problem.effort:
-            return
+            break
+    return [each._replace(budget=each.budget - min(spent, MOST_DEDUCTED * each.budget)) for each in found]
+
+
+def one_step(problem: Problem, solver: str, budget: float) -> list[Step]:
+    """In place of the problem's effort."""
+    return [Step(budget * _stretch(problem, solver), EFFORTS["quick"].width)]
+
+
+def _stretch(problem: Problem, solver: str) -> int:
+    for_states = min(2 ** max(len(problem.states) - MANY_STATES, 0), MOST_STRETCH)
+    return for_states * (1 if solver == "sampled" else GENERAL_STRETCH)

@@ -1,15 +1,14 @@
 """Running one search to the end of its budget, or to where the user wants it to stop."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
-from roa_cli.search.proving.prover import Prover
-from roa_cli.search.scheduling import efforts
 from roa_cli.search.scheduling.course import AT_RATIO, Entry
+from roa_cli.search.scheduling.efforts import Step
 from roa_cli.search.scheduling.scheduler import Board, Scheduler, Started
 from roa_cli.search.scheduling.workers import LATE, Outcome, Task, Workers
 
 ADDS_NOTHING = "the proved set adds next to nothing to those before it"
-MOST_DEDUCTED = 1 / 3  # of a budget
 RESTART_SECONDS = 3.0  # abandoned attempts that would hold the workers up for longer are worth starting new workers
 
 
@@ -20,10 +19,7 @@ class Bracket(Protocol):
     def ratio(self) -> float: ...
 
 
-def run_search(
-    board: Board, bracket: Bracket, prover: Prover, workers: Workers, in_all: float = 0, spent: float = 0
-) -> None:
-    """A budget `in_all` takes the place of the effort's. What another method has `spent` is taken off it."""
+def run_search(board: Board, bracket: Bracket, workers: Workers, steps: Sequence[Step]) -> None:
     course = workers.course
 
     def note(started: Started[Task, Outcome], outcome: Outcome, gain: float) -> None:
@@ -46,8 +42,9 @@ def run_search(
 
     earlier = len(course.entries)
     scheduler = Scheduler(board, note, lambda: course.is_enough(bracket.ratio), lambda outcome: outcome is LATE)
-    for budget, width in efforts.steps(prover.system.problem, prover.solver.name, lambda: bracket.ratio, in_all):
-        budget -= min(spent, MOST_DEDUCTED * budget)
+    for budget, width, unless in steps:
+        if bracket.ratio >= unless:
+            continue
         wider = max(course.limits.width or 0, width)
         scheduler.spend(budget * (wider / width) ** 0.5, wider)  # each attempt knows less of the others, so more fail
         if scheduler.out_of_time or course.is_enough(bracket.ratio):
