@@ -191,7 +191,7 @@ def _arrays(everything: list[Plain], variables: int) -> dict[str, object]:
     first = 0
     for table in everything:
         start, end = len(maps) if table.origin else -1, first + len(table.polynomials)
-        rows.append(braced([int(table.lifted), start, first, table.edges, table.walls, end]))
+        rows.append(braced([int(table.lifted), start, first, table.edges, table.walls, end, table.soft]))
         first = end
         maps += [*table.origin, *table.shift, *np.ravel(table.inverse).tolist()]
     exponents = np.concatenate(

@@ -23,6 +23,7 @@ class Plain:
     polynomials: tuple[Series, ...]
     walls: int
     edges: int  # the first walls, which switching ignores
+    soft: int  # the last walls, whose negatives raise the level instead of cutting it off
     lifted: bool
     origin: list[float] = field(default_factory=list)
     shift: list[float] = field(default_factory=list)
@@ -82,10 +83,12 @@ def feedback_note(result: Result) -> str:
 def _plain(table: Table, ambient: bool = False) -> Plain:
     polynomials, chart = (*table.walls, *table.levels), table.system.chart
     if not chart.ellipsoid:
-        return Plain(polynomials, len(table.walls), table.edges, not chart.plain)
+        return Plain(polynomials, len(table.walls), table.edges, table.soft, not chart.plain)
     origin, _, inverse = chart.ellipsoid.floats
     shift, matrix = (origin, np.eye(len(origin))) if ambient else (0 * origin, inverse)
-    return Plain(polynomials, len(table.walls), table.edges, False, origin.tolist(), shift.tolist(), matrix.tolist())
+    return Plain(
+        polynomials, len(table.walls), table.edges, table.soft, False, origin.tolist(), shift.tolist(), matrix.tolist()
+    )
 
 
 def link_columns(result: Result) -> list[int]:

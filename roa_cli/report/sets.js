@@ -135,9 +135,11 @@ function evaluate(table, grid, eachLevel) {
     column(own.filter((each) => isLinear(each) && !holdsEverywhere(each)).map((each) => scaled(each))),
     ...own.filter((each) => !isLinear(each)).map((each) => column([each])),
   ];
-  const edges = gathered(polynomials.slice(0, table.edges)), gates = gathered(polynomials.slice(table.edges, table.walls));
+  const hard = table.walls - table.soft;
+  const edges = gathered(polynomials.slice(0, table.edges)), gates = gathered(polynomials.slice(table.edges, hard));
+  const soft = polynomials.slice(hard, table.walls).map((each) => column([each]));
   const levels = eachLevel ? polynomials.slice(table.walls).map((each) => column([each])) : gathered(polynomials.slice(table.walls));
-  const columns = [...edges, ...gates, ...levels], basis = new Float64Array(terms.length);
+  const columns = [...edges, ...gates, ...soft, ...levels], basis = new Float64Array(terms.length);
   for (let point = 0; point < grid.size; point++) {
     const factors = factorsAt(point);
     if (!factors) continue;
@@ -149,7 +151,7 @@ function evaluate(table, grid, eachLevel) {
     for (const { members, values } of columns) values[point] = leastOf(members, basis);
   }
   const valuesOf = (own) => own.map(({ values }) => values);
-  return { walls: valuesOf([...edges, ...gates]), gates: valuesOf(gates), levels: valuesOf(levels) };
+  return { walls: valuesOf([...edges, ...gates, ...soft]), gates: valuesOf(gates), soft: valuesOf(soft), levels: valuesOf(levels) };
 }
 
 function leastOf(polynomials, basis) {
@@ -233,7 +235,8 @@ function setsOn(grid) {
   const { tables, obstacles, blocks } = grid.model;
   const inner = evaluated(tables.inner, grid, true), outer = evaluated(tables.outer.slice(1 + obstacles), grid);
   const state = stateMargin(grid), target = targetMargin(grid, state);
-  const columns = inner.flatMap(({ gates, levels }) => levels.map((level) => ({ gates, level })));
+  const raised = (level, soft) => combined(Math.max, level.slice(), ...soft.map(negated));
+  const columns = inner.flatMap(({ gates, soft, levels }) => levels.map((level) => ({ gates, level: raised(level, soft) })));
   const links = DATA.linkColumns.map((column) => columns[column]);
   const law = (point) => {
     for (const tier of target[point] > 0 ? [] : DATA.tiers) {

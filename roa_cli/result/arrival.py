@@ -34,7 +34,8 @@ def time_bounds(atlas: Atlas, betas: Sequence[float], y: Floats, relaxations: Se
 
 def _along_the_chain(atlas: Atlas, betas: Floats, y: Floats, relaxations: Sequence[Relaxation]) -> Floats:
     problem, depth = atlas.system.problem, -TIERS[0]
-    sizes = np.array([np.abs(cell.level.coefficients).sum() for cell in atlas.inner.cells])
+    all_sizes = [[np.abs(level.coefficients).sum() for level in cell.levels] for cell in atlas.inner.cells]
+    sizes = np.array([min(own) for own in all_sizes])  # a split cell's level is the largest of several
     rates, levels = np.log1p(betas) if problem.discrete else betas, atlas.inner.levels(y, switching=True)
 
     approaches = _approaches(atlas, relaxations)

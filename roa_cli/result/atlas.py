@@ -63,6 +63,7 @@ class Table:
     """Polynomials in one chart. The levels count only where all the walls are positive.
 
     The first `edges` walls are X's own. Switching ignores them: a state may come closer to one than rounding can tell.
+    The last `soft` walls are a split cell's further levels, negated. Its level is the largest of all of those.
     """
 
     system: System
@@ -70,6 +71,7 @@ class Table:
     levels: tuple[Series, ...]
     edges: int = 0
     compiled: bool = False  # several times sooner at many points, but loading the compiled loops takes half a second
+    soft: int = 0
 
     @cached_property
     def _compiled(self) -> CompiledSeries:
@@ -84,8 +86,11 @@ class Table:
         """One column a level."""
         result, count = np.empty((len(y), len(self.levels)), order="F"), len(self.walls)
         for rows, values in self._values(y):
-            within = (values[:, self.edges * switching : count] > 0).all(axis=1, keepdims=True)
-            result[rows] = np.where(within, values[:, count:], np.inf)
+            hard, levels = count - self.soft, values[:, count:]
+            within = (values[:, self.edges * switching : hard] > 0).all(axis=1, keepdims=True)
+            if self.soft:
+                levels = np.maximum(levels, -values[:, hard:count].min(axis=1, keepdims=True))
+            result[rows] = np.where(within, levels, np.inf)
         return result
 
     def depth(self, y: Floats) -> Floats:
@@ -119,16 +124,18 @@ class Cells:
         self.cells = list(cells)
         self.tables: list[Table] = []
         self.columns: list[list[int]] = []
-        places = [(cell.chart, cell.facets if isinstance(cell, PolytopeCell) else ()) for cell in self.cells]
-        for chart, facets in dict.fromkeys(places):
+        places = [
+            (cell.chart, cell.facets if isinstance(cell, PolytopeCell) else (), cell.levels[1:]) for cell in self.cells
+        ]
+        for chart, facets, further in dict.fromkeys(places):
             own = system.in_chart(chart)
-            self.columns.append([k for k, place in enumerate(places) if place == (chart, facets)])
+            self.columns.append([k for k, place in enumerate(places) if place == (chart, facets, further)])
             edges = [g for g in own.state_set.generators if g not in own.gates] if walled else []
-            limits: list[Series | Exact] = [*edges, *own.gates, *facets]
+            limits: list[Series | Exact] = [*edges, *own.gates, *facets, *(v.scaled(-1) for v in further)]
             walls = tuple(padded(g, -1, chart) for g in limits) if walled else ()
             levels = tuple(padded(self.cells[k].level, 1, chart) for k in self.columns[-1])
             half_spaces = facets or all(level.degree <= 1 for level in levels)  # a matrix product is fastest for them
-            self.tables.append(Table(own, walls, levels, len(edges), compiled and not half_spaces))
+            self.tables.append(Table(own, walls, levels, len(edges), compiled and not half_spaces, len(further)))
 
     def levels(self, y: Floats, switching: bool = False) -> Floats:
         """One column a cell, in their order."""

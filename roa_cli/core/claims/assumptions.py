@@ -30,12 +30,13 @@ def unmet(claim: Claim, polynomials: Polynomials, system: System, proved: Sequen
     variables = system.in_chart(claim.chart).domain.variables
     if (shape := claim.chart.ellipsoid) and max(map(abs, shape.origin)) > FARTHEST_ORIGIN:
         yield "its chart is centred far from the state set"
-    if not all(_can_be_evaluated(cell.level, variables, LARGEST_LEVEL) for cell in claim.cells(polynomials)):
+    levels = [level for cell in claim.cells(polynomials) for level in cell.levels]
+    if not all(_can_be_evaluated(level, variables, LARGEST_LEVEL) for level in levels):
         yield "its set is no polynomial in the chart's variables that floating point can hold"
     if any(0 < abs(beta) < SMALLEST_DISCOUNT for beta in claim.discounts):
         yield "its discount is too small for floating point"
     if claim.side == "inner" and min(claim.discounts, default=0) < 0:
-        errors = (evaluation_error(cell.level, claim.chart) for cell in claim.cells(polynomials))
+        errors = (evaluation_error(level, claim.chart) for level in levels)
         if 2 * max(errors, default=0) > float(DEPTH) / 2:  # a level is raised by its error, and may be off by as much
             yield "its level is so large that rounding could move the switch to where the level may rise"
     if (law := getattr(claim, "law", None)) is not None:

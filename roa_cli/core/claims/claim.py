@@ -27,9 +27,24 @@ class Cell:
     chart: Chart
     level: Series
 
+    @property
+    def levels(self) -> tuple[Series, ...]:
+        return (self.level,)
+
     def fact(self, side: str) -> Hashable:
         """That its states all succeed (`inner`), or that none does (`outer`)."""
-        return side, self.chart, self.level.fingerprint
+        return side, self.chart, *(each.fingerprint for each in self.levels)
+
+
+@dataclass(frozen=True, eq=False)
+class SplitCell(Cell):
+    """The states at which several levels are all negative. No claim can rest on it: a stored one names plain cells."""
+
+    others: tuple[Series, ...]
+
+    @property
+    def levels(self) -> tuple[Series, ...]:
+        return self.level, *self.others
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

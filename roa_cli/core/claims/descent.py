@@ -20,12 +20,14 @@ def headroom(beta: fmpq) -> fmpq:
     return min(abs(beta), MAX_HEADROOM)
 
 
-def minimise_cover(program: Program, system: System, v: Affine, order: int, regions: Sequence[Region]) -> None:
-    """Minimise the integral of w >= max(0, 1 + v), which is at least the volume that {v < 0} leaves out."""
-    w = program.polynomial("w", 2 * order)
-    program.require("w >= 1 + v", w - v - 1, regions, Dual("mu_initial"), Repair("w"), claimed=False)
-    program.require("w >= 0 on X", w, system.state_set, Dual("mu_initial_hat"), Repair("w"), claimed=False)
-    program.minimise(w)
+def cover(
+    program: Program, system: System, v: Affine, order: int, regions: Sequence[Region], name: str = "w"
+) -> Affine:
+    """Declares w >= max(0, 1 + v). Its integral is at least the volume that {v < 0} leaves out."""
+    w = program.polynomial(name, 2 * order)
+    program.require(f"{name} >= 1 + v", w - v - 1, regions, Dual("mu_initial"), Repair(name), claimed=False)
+    program.require(f"{name} >= 0 on X", w, system.state_set, Dual("mu_initial_hat"), Repair(name), claimed=False)
+    return w
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,10 +56,18 @@ class Descent(Claim):
         return (cell.fact(self.side) for cell in self.earlier)
 
     def require_descent(
-        self, program: Program, system: System, motions: Sequence[Motion], regions: Sequence[Region], depth: fmpq
+        self,
+        program: Program,
+        system: System,
+        motions: Sequence[Motion],
+        regions: Sequence[Region],
+        depth: fmpq,
+        number: int = 0,
     ) -> Affine:
-        """Declares v. Where v may rise, every level from -depth to 0 is made one that it cannot rise through."""
-        beta, (name,) = self.beta / system.frame.rate, self.level_names
+        """Declares v, the level with this number. Where v may rise, it is made unable to rise through any value from
+        -depth to 0."""
+        beta, name = self.beta / system.frame.rate, self.level_names[number]
+        label = f"L{name} <= discount {name}" if number else "Lv <= discount v"
         require_that(beta and (beta > -1 or not system.problem.discrete), "the discount is out of range")
         v, discount, slight = (
             program.polynomial(name, 2 * self.order),
@@ -71,5 +81,5 @@ class Descent(Claim):
         bound = v * discount + min(beta, fmpq(0)) * depth * system.denominator
         spare = max(slight / 100, -beta * depth * system.floor / 4)  # a small part of what the bound gives up anyway
         repair, margin = (Repair(name, beta * system.floor), 0.0) if beta > 0 else (None, float(spare))
-        require_change_below(program, system, motions, "Lv <= discount v", v, bound, regions, None, repair, margin)
+        require_change_below(program, system, motions, label, v, bound, regions, None, repair, margin)
         return v

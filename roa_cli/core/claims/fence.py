@@ -6,7 +6,7 @@ from flint import fmpq
 
 from roa_cli.core.claims import regions
 from roa_cli.core.claims.claim import require_that
-from roa_cli.core.claims.descent import Descent, minimise_cover
+from roa_cli.core.claims.descent import Descent, cover
 from roa_cli.core.claims.motion import open_loop
 from roa_cli.core.proof.program import Program, Repair
 from roa_cli.core.system.normal_form import System
@@ -44,5 +44,5 @@ class Fence(Descent):
         if chosen := set(system.problem.chosen_ranges):
             require_that(not system.rough_limits, "with chosen ranges, it needs polynomial constraints")
             regions.require_at_exits(program, system, motions, v, [levels], chosen)
-        minimise_cover(program, system, v, self.order, [system.state_set])
+        program.minimise(cover(program, system, v, self.order, [system.state_set]))
         return program

@@ -7,7 +7,7 @@ from flint import fmpq
 
 from roa_cli.core.claims import regions
 from roa_cli.core.claims.claim import Claim, Polynomials, require_that
-from roa_cli.core.claims.descent import minimise_cover
+from roa_cli.core.claims.descent import cover
 from roa_cli.core.claims.input_range import range_premises
 from roa_cli.core.claims.motion import closed_loop, require_change_below
 from roa_cli.core.polynomials.chebyshev import Series, total
@@ -61,5 +61,5 @@ class InnerSet(Claim):
             program.require(name, v, regions.boundary(system), Dual(f"mu_T_{i}"), Repair(f"v_{i}"))
             regions.require_off_obstacles(program, system, v)
             whole += v
-        minimise_cover(program, system, whole, self.order, outside)
+        program.minimise(cover(program, system, whole, self.order, outside))
         return program

@@ -6,10 +6,10 @@ from itertools import product
 
 from roa_cli.core.claims import regions
 from roa_cli.core.claims.claim import require_that
-from roa_cli.core.claims.descent import Descent, minimise_cover
+from roa_cli.core.claims.descent import Descent, cover
 from roa_cli.core.claims.handover import Timer, require_handover
 from roa_cli.core.claims.input_range import range_premises
-from roa_cli.core.claims.motion import closed_loop
+from roa_cli.core.claims.motion import Motion, closed_loop
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import normalised
 from roa_cli.core.proof.program import Affine, Program, Repair
@@ -46,13 +46,17 @@ class Link(Descent):
         yield from super().premises()
         yield from range_premises(self.law, self.chart)
 
+    def motions(self, system: System) -> tuple[list[Motion], list[Motion]]:
+        """The closed loop, and the same motions in the form in which the descent is asked of them."""
+        motions = closed_loop(system, self.law, pruned=True)
+        if self.corners and not system.problem.discrete:
+            return motions, [corner for motion in motions for corner in motion.corners()]
+        return motions, motions
+
     def program(self, system: System) -> Program:
         arrives = self.beta > 0 or (self.progress and not system.problem.discrete)
         require_that(arrives or system.problem.for_ever, "a discount below 0 does not make the state arrive")
-        program, motions = Program(system.domain), closed_loop(system, self.law, pruned=True)
-        falling = motions
-        if self.corners and not system.problem.discrete:
-            falling = [corner for motion in motions for corner in motion.corners()]
+        program, (motions, falling) = Program(system.domain), self.motions(system)
         beyond = regions.outside_cells(system, self.earlier, 2 * regions.DEPTH)
         if system.period:
             for k, (start, end) in enumerate(self.handover):
@@ -67,5 +71,5 @@ class Link(Descent):
             stalled = [piece.cut(*cuts) for piece, cuts in product(pieces, stalling)]
             program.require("v >= 0 where there is no progress", v, stalled, repair=Repair("v_0"))
         regions.require_off_obstacles(program, system, v)
-        minimise_cover(program, system, v, self.order, [system.state_set])
+        program.minimise(cover(program, system, v, self.order, [system.state_set]))
         return program

@@ -89,27 +89,39 @@ def require_at_exits(
 
     If `states` are given, only at the edges in which they take part.
     """
-    repair = Repair(next(name for name, _ in v.terms))
+    for k, g in enumerate(system.state_set.generators):
+        if states is None or states & _states_in(system, g):
+            require_at_edge(program, system, motions, v, outside, k)
+
+
+def require_at_edge(
+    program: Program,
+    system: System,
+    motions: Sequence[Motion],
+    v: Affine,
+    outside: Sequence[Cuts],
+    k: int,
+    side: int = 0,
+) -> None:
+    """The same for edge k alone. With a `side` of 1 or -1, only where the edge's first variable has that sign."""
+    repair, g = Repair(next(name for name, _ in v.terms)), system.state_set.generators[k]
     touching = any(len(system.within_state_set(piece).generators) > len(piece) for piece in system.targets)
     targets = outside_target(system) if touching or system.problem.discrete else [()]
-    cuts = [(*a, *b) for a, b in product(targets, outside)]
-    for k, (g, edge) in enumerate(zip(system.state_set.generators, boundary(system), strict=True)):
-        if states is not None and not states & _states_in(system, g):
+    half = [side * system.domain.ring.gen(min(variables_of(g), default=0))] if side else []
+    cuts = [(*a, *b, *half) for a, b in product(targets, outside)]
+    name = f"v >= 0 at the exits through edge {k}" + f", side {side}" * bool(side)
+    if not system.problem.discrete:
+        edge = boundary(system)[k]
+        exits = [edge.cut(*own, *cut) for own in _outflow(system, motions, g) for cut in cuts]
+        program.require(name, v, exits, repair=repair)
+        return
+    for motion in motions:
+        here, ahead = successor(motion)
+        if g in system.band_edges and ahead(g) == here(g):
             continue
-        name = f"v >= 0 at the exits through edge {k}"
-        if not system.problem.discrete:
-            exits = [edge.cut(*own, *cut) for own in _outflow(system, motions, g) for cut in cuts]
-            program.require(name, v, exits, repair=repair)
-            continue
-        for motion in motions:
-            here, ahead = successor(motion)
-            if g in system.band_edges and ahead(g) == here(g):
-                continue
-            if supremum(past := ROUNDING * size(g) - ahead(g)) >= 0:
-                exits = [
-                    extended(system.state_set.cut(*motion.guards, *cut), here).cut(normalised(past)) for cut in cuts
-                ]
-                program.require(name + motion.label, v.after(here), exits, repair=repair)
+        if supremum(past := ROUNDING * size(g) - ahead(g)) >= 0:
+            exits = [extended(system.state_set.cut(*motion.guards, *cut), here).cut(normalised(past)) for cut in cuts]
+            program.require(name + motion.label, v.after(here), exits, repair=repair)
 
 
 def _states_in(system: System, g: Exact) -> set[int]:

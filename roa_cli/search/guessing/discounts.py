@@ -8,7 +8,7 @@ from flint import fmpq
 from roa_cli.arrays import Floats
 from roa_cli.core.claims.descent import Descent, headroom
 from roa_cli.core.claims.link import Link
-from roa_cli.core.claims.motion import Motion, closed_loop, open_loop
+from roa_cli.core.claims.motion import closed_loop, open_loop
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import degree, rounded
 from roa_cli.core.proof.program import Affine, Program
@@ -49,11 +49,6 @@ def with_corners(system: System, link: Link) -> Link:
     return replace(
         link, corners=not system.problem.discrete and unguarded and 1 < 2 ** max(map(len, terms)) <= MOST_CORNERS
     )
-
-
-def motions_of(system: System, link: Link) -> list[Motion]:
-    motions = closed_loop(system, link.law, pruned=True)
-    return [corner for motion in motions for corner in motion.corners()] if link.corners else motions
 
 
 def discount_degree(system: System, claim: Descent, idle: Idle) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from roa_cli.arrays import Floats
 from roa_cli.core.claims.input_range import InputRange
 from roa_cli.core.polynomials.chebyshev import Stack, total
+from roa_cli.core.problem.model import Problem
 from roa_cli.core.record.relaxation import Origin, Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
@@ -24,6 +25,8 @@ SCORING_STARTS = 600  # a score is then good to about 0.02
 FEEDBACK_LAWS = 3
 ALIKE = 0.05  # the mean difference of two laws, in half-ranges of the inputs
 MOST_CONSTANTS = 9
+PARTIAL = "constant part-range"  # the name of the constant inputs that only split links use
+PARTIAL_SHARES, MOST_PARTIAL = (0.5, 0.25, 0.75, 0.125, 0.375, 0.625), 12  # of the way from rest to a limit
 FEW_VARIABLES = 3  # up to which a cubic law costs a link little more than a linear one
 IMPROVING_SECONDS = 3.0  # estimated, of one core
 THIN_REGION = 0.25  # of X: a smaller region is sampled on an ellipsoid round it
@@ -179,4 +182,14 @@ def candidates(prover: Prover, system: System) -> list[Candidate]:
         constants = [np.array(inputs) for inputs in product(*((u, -1, 1) for u in rest))]
     else:
         constants = [rest, *(np.where(np.arange(count) == j, side, rest) for j in range(count) for side in (-1, 1))]
-    return [*found, *(Candidate("constant", partial(linear.constant, inputs=inputs)) for inputs in constants)]
+    found += [Candidate("constant", partial(linear.constant, inputs=inputs)) for inputs in constants]
+    if has_split_links(system.problem):
+        shares = PARTIAL_SHARES[: MOST_PARTIAL // max(len(constants) - 1, 1)]
+        partial_inputs = (rest + share * (inputs - rest) for share in shares for inputs in constants[1:])
+        found += [Candidate(PARTIAL, partial(linear.constant, inputs=inputs)) for inputs in partial_inputs]
+    return found
+
+
+def has_split_links(problem: Problem) -> bool:
+    """Those rest on no other link, so each needs a law that meets the goal alone."""
+    return problem.horizon is not None and not (problem.inner.orders or problem.inner.betas)

@@ -128,7 +128,7 @@ def _roomiest_discount(prover: Prover, claim: Link, level: Exact, measure: Measu
     beyond = regions.outside_cells(system, claim.earlier, 2 * regions.DEPTH)
     pieces = [system.state_set.cut(*a, *b) for a in regions.outside_target(system) for b in beyond]
     bound = discount * level - margin
-    require_change_below(program, system, discounts.motions_of(system, claim), "Lv", Affine(level), bound, pieces)
+    require_change_below(program, system, claim.motions(system)[1], "Lv", Affine(level), bound, pieces)
     program.require("margin <= 1", -margin + 1, system.state_set)
     program.minimise(discount * DISCOUNT_PENALTY - margin)
     return prover.solve(program, measure, 1e-4).polynomials.get("discount")

@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Booleans
-from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.claim import Cell, SplitCell
 from roa_cli.core.claims.descent import Descent
 from roa_cli.core.claims.fence import Fence
 from roa_cli.core.claims.link import Link
@@ -22,10 +22,11 @@ from roa_cli.search.guessing import approach, fitting, held
 from roa_cli.search.guessing.discounts import discount_degree, with_corners
 from roa_cli.search.guessing.samples import SAMPLES_PER_STATE
 from roa_cli.search.laws import linear
-from roa_cli.search.laws.candidates import Candidate
+from roa_cli.search.laws.candidates import PARTIAL, Candidate
 from roa_cli.search.offers import ellipsoid_charts
 from roa_cli.search.offers.attempts import Attempt, Method
 from roa_cli.search.offers.first_link import FirstLink
+from roa_cli.search.offers.split_links import SplitAttempt
 from roa_cli.search.offers.survey import Survey
 from roa_cli.search.paper import fixed as settings
 from roa_cli.search.proving import subsystems, symmetries
@@ -33,7 +34,7 @@ from roa_cli.search.proving.prover import Prover
 from roa_cli.search.scheduling.scheduler import Proposal
 from roa_cli.sos.narrowing import Idle
 
-Task = Attempt | FirstLink
+Task = Attempt | FirstLink | SplitAttempt
 
 FIRST_LINK_SECONDS = 1.5  # estimated; it only orders the outcomes, since that link is tried whatever it costs
 MAX_ORDER = 12
@@ -139,6 +140,7 @@ class Proposer:
         """Those that a claim in this chart may rest on."""
         problem = self.prover.system.problem
         constant = [k for k, each in enumerate(problem.uncertain) if each.constant and chart.values]
+        cells = [cell for cell in cells if not isinstance(cell, SplitCell)]
         alike = [cell for cell in cells if cell.chart.plain == chart.plain or not problem.frequencies]
         return [cell for cell in alike if all(cell.chart.values[k] == chart.values[k] for k in constant)]
 
@@ -161,6 +163,8 @@ class Links(Proposer):
         nested = self.prover.plant.states >= NESTED_STATES or all(chart.ellipsoid for chart in places)
         largest_step = min(MOST_GROWTH, NESTED_GROWTH**self.prover.plant.states) * base
         for (k, candidate), chart in product(enumerate(candidates), places):
+            if candidate.method == PARTIAL:
+                continue
             law, won = candidate.law(self.prover.system.in_chart(chart)), self.survey.won(k, chart)
             known = self.known(self._supports(chart), chart)
             if (
@@ -227,7 +231,7 @@ class Links(Proposer):
         promise = LARGE_STEP if dear and potential > self.survey.undecided.shares["inner"] else 1.0
         # An ellipsoid that comes first holds a thin region, and its link needs the constructed one to rest on.
         untried = (chart, Idle()) not in self._highest and bool(self.proved.constructed or not chart.ellipsoid)
-        topic = LinkTopic(_unsigned(law) if symmetries.of_system(system) else number)
+        topic = LinkTopic(symmetries.unsigned(law) if symmetries.of_system(system) else number)
         stakes = self.survey.numbers(won)
         for (claim, seconds), way in product(self.sized(draft.claim, Idle()), self._ways(draft, not number)):
             opening = dear and untried and seconds <= QUARTIC_SECONDS
@@ -268,11 +272,6 @@ class Links(Proposer):
         yield replace(draft, method=Method.RISING)
         if known := self.known(self.proved.inner, draft.claim.chart):
             yield replace(draft, known=tuple(known))
-
-
-def _unsigned(law: Law) -> bytes:
-    """The same for a law and its mirror images, which need not be tried beside it."""
-    return b"".join(np.abs(each.coefficients).tobytes() for each in law.polynomials)
 
 
 class Fences(Proposer):

@@ -1,15 +1,17 @@
 """The state of a search: what is proved, what is still open, and the proposers that read both."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 
 from roa_cli.core.claims.link import Link
 from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
-from roa_cli.search.laws.candidates import Candidate
+from roa_cli.search.laws.candidates import Candidate, has_split_links
 from roa_cli.search.offers.chart_choice import ChartChoice
 from roa_cli.search.offers.first_link import FirstLink
 from roa_cli.search.offers.proposers import Fences, Links, ProvedCells, Task
+from roa_cli.search.offers.split_links import SplitLinks
 from roa_cli.search.offers.survey import Survey, Undecided
 from roa_cli.search.paper import fixed
 from roa_cli.search.proving.prover import Prover
@@ -51,6 +53,7 @@ class SearchState:
         )
         inner, outer = system.problem.inner, system.problem.outer
         self.links = Links(prover, self.survey, self.proved, inner.orders, inner.betas)
+        self.split_links = SplitLinks(prover, self.survey, self.proved.inner, charts.whole)
         self.fences = Fences(prover, self.survey, self.proved, outer.orders, outer.betas)
         self.work = 0.0  # in estimated seconds
         self._constructing = False  # whether the first link has been begun
@@ -63,6 +66,8 @@ class SearchState:
             if self._needs_first_link():
                 yield from self.links.first(self.candidates[0], self.charts.whole)
             links = self.links.proposals(self.candidates, self.charts.inner, self._admits)
+            if has_split_links(problem):
+                links = chain(links, self.split_links.proposals(self.candidates, self._admits))
             yield from (each for each in links if each.required or self._matters(each))
         if self.only != "inner" and not fixed.is_fixed(problem.outer):
             yield from filter(self._matters, self.fences.proposals(self.laws, self.charts.whole))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roa_cli.arrays import Booleans, Floats, Integers
-from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.claim import Cell, SplitCell
 from roa_cli.core.claims.regions import DEPTH
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.normal_form import System
@@ -147,6 +147,7 @@ class Survey:
 
     def update(self, inner: Sequence[Cell]) -> None:
         """After the gap has closed, by these new inner cells or by none."""
+        inner = [cell for cell in inner if not isinstance(cell, SplitCell)]  # no link can rest on those
         self.cells += inner
         if self.open.sum() < min(len(self.rows), self.undecided.open.sum()) / 3:
             self._redraw()
@@ -177,6 +178,11 @@ class Survey:
                 paths.outcomes.staying & (exits == NEVER) & self.prover.system.problem.for_ever
             )
         return found
+
+    def won_alone(self, law: int) -> Booleans:
+        """The open starts at t = 0 that this law takes all the way to the target, in every nature."""
+        at_start = self.undecided.strata[self.rows] < self.undecided.strata.max()
+        return self.open & at_start & np.all([paths.outcomes.reached for paths in self.paths[law]], axis=0)
 
     def lost(self, nature: int) -> tuple[Booleans, Integers, Integers]:
         """The open starts that no law saves; the law that holds out longest, and the edge by which it leaves, or -1."""

@@ -10,7 +10,9 @@ from roa_cli.arrays import Floats
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.descent import Descent
 from roa_cli.core.claims.link import Link
+from roa_cli.core.claims.split_link import SplitLink
 from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.polynomials.exact import variables_of
 from roa_cli.core.proof.program import Inequality, Program
 from roa_cli.core.proof.solution import Square
 from roa_cli.core.record.relaxation import Relaxation
@@ -48,6 +50,10 @@ def images(prover: Prover, relaxation: Relaxation, program: Program, known: Sequ
             handover = tuple((symmetries.reflected(a, flip), symmetries.reflected(b, flip)) for a, b in image.handover)
             image = replace(image, law=replace(image.law, polynomials=laws), handover=handover)
             image = replace(image, progress=image.progress and symmetries.reflected(image.progress, flip))
+        if isinstance(image, SplitLink):
+            edges = system.state_set.generators
+            sides = ((k, -side if flip >> min(variables_of(edges[k])) & 1 else side) for k, side in image.walls)
+            image = replace(image, walls=tuple(sides))
         own = image.program(system)
         if (squares := _mirrored_squares(program, relaxation.solution.squares, own, flip)) is not None:
             polynomials = {name: symmetries.reflected(p, flip) for name, p in relaxation.solution.polynomials.items()}
@@ -69,11 +75,13 @@ def images(prover: Prover, relaxation: Relaxation, program: Program, known: Sequ
 
 
 def _mirrored_cell(cell: Cell, flip: int, among: Sequence[Cell]) -> Cell | None:
-    wanted: Series = symmetries.reflected(cell.level, flip)
-    alike = (
-        each for each in among if each.chart == cell.chart and np.array_equal(each.level.exponents, wanted.exponents)
-    )
-    return next((each for each in alike if np.allclose(each.level.coefficients, wanted.coefficients, 1e-9, 1e-9)), None)
+    wanted = [symmetries.reflected(level, flip) for level in cell.levels]
+    alike = (each for each in among if each.chart == cell.chart and len(each.levels) == len(wanted))
+    return next((each for each in alike if all(map(_is_close, each.levels, wanted))), None)
+
+
+def _is_close(a: Series, b: Series) -> bool:
+    return np.array_equal(a.exponents, b.exponents) and np.allclose(a.coefficients, b.coefficients, 1e-9, 1e-9)
 
 
 def _mirrored_squares(

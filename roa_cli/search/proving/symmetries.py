@@ -60,6 +60,11 @@ def reflected(series: Series, flip: int, sign: float = 1.0) -> Series:
     return Series(series.exponents, sign * series.coefficients * symmetry.signs(series.exponents, flip) + 0.0)
 
 
+def unsigned(law: Law) -> bytes:
+    """The same for a law and its mirror images, which need not be tried beside it."""
+    return b"".join(np.abs(each.coefficients).tobytes() for each in law.polynomials)
+
+
 def _series_parities(polynomials: Iterable[Series]) -> Iterator[int]:
     for each in polynomials:
         yield from map(parity, np.unique(each.exponents[each.coefficients != 0] % 2, axis=0))
