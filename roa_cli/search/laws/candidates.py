@@ -191,5 +191,6 @@ def candidates(prover: Prover, system: System) -> list[Candidate]:
 
 
 def has_split_links(problem: Problem) -> bool:
-    """Those rest on no other link, so each needs a law that meets the goal alone."""
-    return problem.horizon is not None and not (problem.inner.orders or problem.inner.betas)
+    """Those rest on no other link, so they gain from many laws. They proved nothing where a target had to be reached."""
+    lasting = problem.goal == "stay" and problem.horizon is not None
+    return lasting and not (problem.inner.orders or problem.inner.betas)

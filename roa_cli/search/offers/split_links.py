@@ -1,4 +1,4 @@
-"""Links with a level for each wall, for problems with a deadline.
+"""Links with a level for each wall, for staying until a deadline.
 
 One level has to follow every corner of the set, and so needs a high order. Each wall's own level is smooth, and needs
 no fitted discount. Such a link rests on no other, so the set grows by the number of laws.
@@ -161,6 +161,4 @@ def _walls(prover: Prover, link: Link) -> tuple[Wall, ...]:
             walls.append((k, 0))
         elif first != clock:
             walls += [(k, -1), (k, 1)]
-        elif system.problem.goal == "reach":
-            walls.append((k, 0))
     return tuple(walls if system.obstacles else walls[:-1])
