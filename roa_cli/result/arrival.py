@@ -70,13 +70,9 @@ def _timers(atlas: Atlas, y: Floats, relaxations: Sequence[Relaxation]) -> tuple
     from_here, from_anywhere = np.full((len(y), len(facts)), np.inf), np.full(len(facts), np.inf)
     for each in relaxations:
         if each.proved and isinstance(claim := each.claim, Arrival) and claim.cell.fact("inner") in facts:
-            k, found, unit = (
-                facts.index(claim.cell.fact("inner")),
-                each.solution.polynomials,
-                float(claim.unit) * SAFETY,
-            )
+            k, found = facts.index(claim.cell.fact("inner")), each.solution.polynomials
             with np.errstate(all="ignore"):
                 z = atlas.system.in_chart(claim.chart).variables_at(y)
-                from_here[:, k] = unit * padded(found["tau"], 1, claim.chart)(z)
-            from_anywhere[k] = unit * np.abs(found["longest"].coefficients).sum()
+                from_here[:, k] = SAFETY * claim.time(padded(found["tau"], 1, claim.chart)(z))
+            from_anywhere[k] = SAFETY * claim.longest_time(found)
     return from_here, from_anywhere

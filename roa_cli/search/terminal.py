@@ -1,5 +1,6 @@
 """A chain's links rest on each other, but a terminal set for MPC is one cell that stands alone. This looks for one."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from flint import fmpq
@@ -21,32 +22,39 @@ LEAST_SECONDS = 0.3  # estimated; so much it may always cost
 WANTED = 1200  # states
 
 
-def terminal_links(prover: Prover, workers: Workers, result: Result, searched: float) -> list[Relaxation]:
-    """The largest link that has a feedback law, made again with nothing to rest on. `searched` is the search's work."""
+def start_terminal_link(
+    prover: Prover, workers: Workers, result: Result, searched: float
+) -> Callable[[], list[Relaxation]]:
+    """The largest link that has a feedback law, made again with nothing to rest on. `searched` is the search's work.
+
+    Gives a call that waits for it, and gives it if it is larger than any such cell so far.
+    """
     system, problem = result.system, result.system.problem
     if problem.clocked or problem.inner != InnerSettings() or workers.course.stopped or not result.links:
-        return []
+        return list
     if not problem.for_ever and ruled_out(result):
-        return []
+        return list
     links = [(cell_volume(system, cell), link) for cell, link, _ in result.links]
     alone = [k for k in standalone_links(result) if problem.for_ever or k in holding_the_target(result)]
     best = links[alone[0]][0] if alone else 0.0
     steering = [(volume, link) for volume, link in links if isinstance(link, Link) and _has_feedback(link, result)]
     volume, model = max(steering, key=lambda pair: pair[0], default=(0.0, None))
     if model is None or volume <= WORTH_TRYING * best:
-        return []
+        return list
 
     link = replace(model, earlier=(), handover=())
     while prover.seconds(prover.program(link)) > max(SHARE_OF_WORK * searched, LEAST_SECONDS):
         if link.order == 1:
-            return []
+            return list
         link = replace(link, order=link.order - 1)
     plant, shape = result.plant, link.chart.ellipsoid
     y = (sampling.ellipsoid_sample(plant, shape, 2**14) if shape else sampling.state_sample(plant, 2**14)).points
     wanted, method = y[result.atlas.in_inner(y)][:WANTED], Method.RISING if problem.for_ever else Method.FITTED
     attempt = Attempt(replace(link, beta=fmpq(0), discount=None), link.law, wanted, method=method, law_name="terminal")
-    found = attempt.run(prover).relaxations[:1]
-    return [each for each in found if each.proved and cell_volume(system, each.cells[0]) > best]
+    wait = workers.start(attempt)
+    return lambda: [
+        each for each in wait().relaxations[:1] if each.proved and cell_volume(system, each.cells[0]) > best
+    ]
 
 
 def _has_feedback(link: Link, result: Result) -> bool:

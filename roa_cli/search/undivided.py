@@ -25,7 +25,7 @@ from roa_cli.search.proving.prover import Prover, versions
 from roa_cli.search.scheduling import efforts, memory
 from roa_cli.search.scheduling.running import run_search
 from roa_cli.search.scheduling.workers import Workers
-from roa_cli.search.terminal import terminal_links
+from roa_cli.search.terminal import start_terminal_link
 
 
 def find_claims(
@@ -57,13 +57,18 @@ def find_claims(
             run_search(state, state.undecided, workers, steps or efforts.steps(problem, prover.solver.name))
         found, failed, searched = [*found, *state.needed()], [*failed, *state.failed.values()], state.work
     result = Result(system, found, versions(prover.solver))
-    if searched and not only:
-        with threadpool_limits(1), np.errstate(all="ignore"):
-            result = replace(result, relaxations=[*found, *terminal_links(prover, workers, result, searched)])
     if only:
         return replace(result, failures=_failures(result, failed))
+    timers = []
+    if searched:
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            terminal_link = start_terminal_link(prover, workers, result, searched)  # beside the times of arrival
+            timers = arrivals(prover, workers, result, searched)
+            terminal = terminal_link()
+            if terminal and problem.discrete:  # a map's invariance may move it to the front of the chain
+                timers += arrivals(prover, workers, replace(result, relaxations=terminal), searched)
+        result = replace(result, relaxations=[*found, *terminal])
     result = Result(system, with_invariance(prover, result), result.versions, _failures(result, failed))
-    timers = arrivals(prover, workers, result, searched) if searched else []
     return replace(result, relaxations=[*result.relaxations, *timers, *forecasts(result)])
 
 

@@ -4,28 +4,36 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
+import numpy as np
 from flint import fmpq
 
+from roa_cli.arrays import Floats
 from roa_cli.core.claims import regions
-from roa_cli.core.claims.claim import Cell, Claim, require_that
+from roa_cli.core.claims.claim import Cell, Claim, Polynomials, require_that
 from roa_cli.core.claims.link import Link
 from roa_cli.core.claims.motion import closed_loop, require_change_below
+from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import normalised
 from roa_cli.core.proof.program import Affine, Program, Repair
 from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 
+LEAST_DECAY = fmpq(1, 1000)
 MARGIN = 0.02  # of the rate at which tau must fall
 LONGEST_WEIGHT = fmpq(1, 4)  # in the objective, beside tau's mean: states that come from later links may need it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Arrival(Claim):
-    """A state that is deep in a link's cell keeps that link's law for at most `unit` tau, and tau <= `longest`.
+    """A state that is deep in a link's cell keeps that link's law for at most `time(tau)`, and tau <= `longest`.
 
     While the controller chooses the link for being deep, its level is below -DEPTH, and the state is neither in the
-    target nor 2 DEPTH deep in an earlier cell. On that region tau falls by 1 in each `unit` of time, and is never
-    negative. A map's last step may end outside the region, but not outside the chart, so there tau >= 0 on all of it.
+    target nor 2 DEPTH deep in an earlier cell. On that region tau falls by 1 + `decay` tau in each `unit` of
+    time, and is never negative. So log(1 + decay tau) / decay falls by 1 at least. A map's last step may end outside
+    the region, but not outside the chart, so there tau >= 0 on all of it.
+
+    With a period the law acts until the next sample. The region is then the link's own: where the `ends` of all its
+    timers are positive.
     """
 
     stage = "arrival"
@@ -36,6 +44,20 @@ class Arrival(Claim):
     cell: Cell = field(metadata={"stored": "v"})
     law: Law
     earlier: tuple[Cell, ...] = ()
+    ends: tuple[Series, ...] = ()
+    decay: fmpq = field(default_factory=fmpq)  # a state that slows down near the target needs a logarithm
+
+    def time(self, tau: Floats | float) -> Floats:
+        """In the user's time."""
+        decay, left = float(self.decay), np.maximum(tau, 0.0)
+        return float(self.unit) * (np.log1p(decay * left) / decay if decay else left)
+
+    def longest_time(self, polynomials: Polynomials) -> float:
+        """From any state. `longest` is negative if the link never acts for being deep."""
+        bound = polynomials["longest"]
+        return float(
+            self.time(np.where(bound.exponents.any(axis=1), abs(bound.coefficients), bound.coefficients).sum())
+        )
 
     def premises(self) -> Iterator[Hashable]:
         return (cell.fact("inner") for cell in (self.cell, *self.earlier))
@@ -48,18 +70,24 @@ class Arrival(Claim):
     def _is_about(self, claim: Claim) -> bool:
         if not isinstance(claim, Link) or claim.law.fingerprint != self.law.fingerprint:
             return False
+        if [end.fingerprint for end in self.ends] != [end.fingerprint for _, end in claim.handover]:
+            return False
         return {cell.fact("inner") for cell in self.earlier} <= {cell.fact("inner") for cell in claim.earlier}
 
     def program(self, system: System) -> Program:
         require_that(self.unit > 0 and self.cell.chart == self.chart, "its unit of time or its chart does not fit")
-        require_that(system.target and not system.period, "it needs a target, and inputs that are not held")
+        require_that(system.target, "it needs a target")
+        require_that(not self.decay or LEAST_DECAY < self.decay < 1 / LEAST_DECAY, "its decay is out of range")
         program, motions = Program(system.domain), closed_loop(system, self.law, pruned=True)
         tau, longest = program.polynomial("tau", 2 * self.order), program.polynomial("longest", 0)
         deep = normalised(-self.cell.level.exact() - regions.DEPTH)
         beyond = regions.outside_cells(system, self.earlier, 2 * regions.DEPTH)
+        if system.period:
+            beyond = [tuple(normalised(end.exact()) for end in self.ends)]
         pieces = [system.state_set.cut(deep, *a, *b) for a, b in product(regions.outside_target(system), beyond)]
         pace = 1 / (self.unit * system.frame.rate)
         fall, margin = Affine(-pace * system.denominator), MARGIN * float(pace * system.floor)
+        fall = fall - tau * (self.decay * pace * system.denominator) if self.decay else fall
         require_change_below(program, system, motions, "L tau <= -1", tau, fall, pieces, margin=margin)
         program.require(
             "tau >= 0", tau, system.state_cover if system.problem.discrete else pieces, repair=Repair("tau")

@@ -191,6 +191,6 @@ def candidates(prover: Prover, system: System) -> list[Candidate]:
 
 
 def has_split_links(problem: Problem) -> bool:
-    """Those rest on no other link, so they gain from many laws. They proved nothing where a target had to be reached."""
+    """Those rest on no other link, so they gain from many laws. For reaching a target they proved nothing."""
     lasting = problem.goal == "stay" and problem.horizon is not None
     return lasting and not (problem.inner.orders or problem.inner.betas)

@@ -7,7 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Floats
-from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.claim import Cell, Claim
 from roa_cli.core.claims.descent import Descent
 from roa_cli.core.claims.link import Link
 from roa_cli.core.claims.split_link import SplitLink
@@ -16,6 +16,7 @@ from roa_cli.core.polynomials.exact import variables_of
 from roa_cli.core.proof.program import Inequality, Program
 from roa_cli.core.proof.solution import Square
 from roa_cli.core.record.relaxation import Relaxation
+from roa_cli.core.system.normal_form import System
 from roa_cli.search.proving import symmetries
 from roa_cli.search.proving.prover import Prover, prove
 from roa_cli.sos import symmetry
@@ -29,7 +30,7 @@ def images(prover: Prover, relaxation: Relaxation, program: Program, known: Sequ
     claim, found = relaxation.claim, relaxation.cells
     assert isinstance(claim, Descent)
     system = prover.system.in_chart(claim.chart)
-    for flip in () if system.problem.discrete else symmetries.elements(symmetries.of_system(system), MOST_IMAGES):
+    for flip in _flips(system):
         rests = [_mirrored_cell(cell, flip, known) for cell in claim.earlier]
         if None in rests or _mirrored_cell(found[0], flip, found):
             continue
@@ -54,24 +55,36 @@ def images(prover: Prover, relaxation: Relaxation, program: Program, known: Sequ
             edges = system.state_set.generators
             sides = ((k, -side if flip >> min(variables_of(edges[k])) & 1 else side) for k, side in image.walls)
             image = replace(image, walls=tuple(sides))
-        own = image.program(system)
-        if (squares := _mirrored_squares(program, relaxation.solution.squares, own, flip)) is not None:
-            polynomials = {name: symmetries.reflected(p, flip) for name, p in relaxation.solution.polynomials.items()}
-            for name, p in polynomials.items():
-                p.coefficients[0] = relaxation.solution.unrepaired.get(name, p.coefficients[0])
-            solution = replace(
-                relaxation.solution,
-                polynomials=polynomials,
-                squares=squares,
-                unrepaired={},
-                build_seconds=0.0,
-                solve_seconds=0.0,
-            )
-            prove(mirror := Relaxation(image, "mirror", solution), own)
-            prover.work += PROOF_SHARE * prover.seconds(program)
-            if mirror.proved:
-                found += mirror.cells
-                yield mirror
+        if mirror := reflected_proof(prover, relaxation, program, image, flip):
+            found += mirror.cells
+            yield mirror
+
+
+def reflected_proof(
+    prover: Prover, relaxation: Relaxation, program: Program, image: Claim, flip: int
+) -> Relaxation | None:
+    """The image, proved by the reflected solution of this program, if that does prove it."""
+    own, solution = image.program(prover.system.in_chart(image.chart)), relaxation.solution
+    if (squares := _mirrored_squares(program, solution.squares, own, flip)) is None:
+        return None
+    polynomials = {name: symmetries.reflected(p, flip) for name, p in solution.polynomials.items()}
+    for name, p in polynomials.items():
+        p.coefficients[0] = solution.unrepaired.get(name, p.coefficients[0])
+    solution = replace(
+        solution, polynomials=polynomials, squares=squares, unrepaired={}, build_seconds=0.0, solve_seconds=0.0
+    )
+    prove(mirror := Relaxation(image, "mirror", solution), own)
+    prover.work += PROOF_SHARE * prover.seconds(program)
+    return mirror if mirror.proved else None
+
+
+def flip_between(system: System, cell: Cell, image: Cell) -> int | None:
+    """The symmetry that takes one cell to the other."""
+    return next((flip for flip in _flips(system.in_chart(cell.chart)) if _mirrored_cell(cell, flip, [image])), None)
+
+
+def _flips(system: System) -> list[int]:
+    return [] if system.problem.discrete else symmetries.elements(symmetries.of_system(system), MOST_IMAGES)
 
 
 def _mirrored_cell(cell: Cell, flip: int, among: Sequence[Cell]) -> Cell | None:
