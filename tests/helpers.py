@@ -17,9 +17,16 @@ from click.testing import CliRunner
 
 from roa_cli import parse_problem, save_result, solve, verify
 from roa_cli.cli import main
+from roa_cli.core.claims.input_range import InputRange
 from roa_cli.core.record import storage
+from roa_cli.core.record.relaxation import Origin, Relaxation
 from roa_cli.export.c import c_code
+from roa_cli.result.result import Result
+from roa_cli.result.volumes import measure_volumes
 from roa_cli.scaling.frames import normalise
+from roa_cli.search.laws import linear
+from roa_cli.search.offers.split_links import SplitAttempt, split_link
+from roa_cli.search.proving.prover import Prover, versions
 from roa_cli.search.scheduling.efforts import EFFORTS, Effort
 
 ROOT = Path(__file__).parents[1]
@@ -59,6 +66,15 @@ outer: {order: 3, beta: 2}
 controller: {given: {torque: -12*sin(theta) - 2*omega}}
 inner: {order: 3, beta: 0.01, grow: 1}
 """
+CROSSING = """\
+states: {x: [-1, 1], y: [-1, 1]}
+inputs: {u: [-0.6, 0.6]}
+disturbances: {w: [-0.05, 0.05]}
+dynamics: {x: 0.6 + w, y: u}
+constraints: [x^2 + y^2 > 0.04]
+goal: stay
+horizon: 1
+"""
 
 
 def integrator_field(x, u):
@@ -93,6 +109,19 @@ def searched(text, budget=4, solver="sampled"):
     """With less than the least effort."""
     with budgets(quick=budget):
         return solve(parse_problem(text + QUICK), solver, jobs=1)
+
+
+@cache
+def split_result(text):
+    """With a split link for the first input's middle, one for its top, and their mirror images."""
+    system = system_of(text)
+    prover, laws = Prover(system), [linear.constant(system, [u]) for u in (0, 1)]
+    claims = (split_link(prover, system.chart, law, 3) for law in laws)
+    links = [each for claim in claims for each in SplitAttempt(claim, "constant").run(prover).relaxations]
+    home = Relaxation(InputRange(chart=system.chart, law=laws[0]), proved=True, origin=Origin("constant", 0))
+    result = Result(system, [home, *links], versions(prover.solver))
+    result.volumes = measure_volumes(result)
+    return result
 
 
 def faults(path):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from flint import fmpq
-from helpers import CUBIC, roa, searched, solved, write
+from helpers import CROSSING, CUBIC, roa, searched, solved, split_result, write
 
 from roa_cli import save_result
 from roa_cli.core.claims.link import Link
@@ -159,6 +159,15 @@ def test_the_users_text_stays_text(browser):
         assert page.title() == page.inner_text("h1") == MARKUP and text in page.text_content("#problem")
         assert page.evaluate("window.ran") is None and not page.locator("img").count()
         assert page.text_content("#slice .xtitle") == "θ" and page.locator("#times .scatterlayer .trace").count() == 8
+
+
+def test_the_browser_takes_the_largest_level_of_a_split_link(browser):
+    result = split_result(CROSSING)
+    with opened(browser, result) as page:
+        y, inner, _, laws = map(np.array, zip(*page.evaluate(SIGNS, [0, 0, 0]), strict=True))
+    within = (np.abs(y) < 1).all(axis=1) & result.plant.in_state_set(y)
+    assert (inner == within & result.atlas.in_inner(y)).all()
+    assert (laws == result.atlas.laws_at(y))[within].all() and len(set(laws[inner])) > 1
 
 
 def test_the_browser_finds_the_sets_and_laws_of_the_result(browser):

@@ -103,6 +103,31 @@ def test_the_proved_time_of_arrival_is_near_the_true_one(text, true_time):
     assert (true_time(x) <= bounds).all() and (bounds < 10 * true_time(x)).all()
 
 
+def test_a_slow_approach_to_a_tiny_target_gets_a_logarithmic_time():
+    result = verified(searched(DECAY.replace("-0.1 < x < 0.1", "-0.01 < x < 0.01"), 2))
+    x = np.linspace(0.1, 0.9, 30)
+    bounds, true_times = result.arrives_within(x[:, None]), 10 * np.log(x / 0.01)
+    assert (true_times <= bounds).all() and (bounds < 5 * true_times).all()
+    k, timer = next((k, each) for k, each in enumerate(result.relaxations) if getattr(each.claim, "decay", 0))
+    faster = replace(timer, claim=replace(timer.claim, decay=10 * timer.claim.decay))
+    assert any(check.faults for check in check_record(replace(result, relaxations=[*result.relaxations[:k], faster])))
+
+
+def test_the_time_of_arrival_holds_for_held_inputs():
+    text = (
+        "states: {x: [-1, 1]}\ninputs: {u: [-1, 1]}\ndynamics: {x: u + x^3/2}\ntarget: [-0.1 < x < 0.1]\nperiod: 0.05\n"
+    )
+    result, x = verified(searched(text, 2)), np.linspace(0.15, 0.9, 30)[:, None]
+    bounds, times, away = result.arrives_within(x), np.zeros(len(x)), np.ones(len(x), bool)
+    for _ in range(100):
+        u = result.controller(x)
+        for _ in range(50):
+            x = x + 0.001 * (u + x**3 / 2)
+            times += 0.001 * away
+            away &= np.abs(x[:, 0]) >= 0.1
+    assert not away.any() and (times - 0.002 <= bounds).all() and (bounds < 10 * times).all()
+
+
 def test_a_shorter_time_of_arrival_does_not_verify():
     result = searched(DECAY, 2)
     hurried = [

@@ -55,9 +55,7 @@ class Arrival(Claim):
     def longest_time(self, polynomials: Polynomials) -> float:
         """From any state. `longest` is negative if the link never acts for being deep."""
         bound = polynomials["longest"]
-        return float(
-            self.time(np.where(bound.exponents.any(axis=1), abs(bound.coefficients), bound.coefficients).sum())
-        )
+        return float(self.time(np.abs(bound.coefficients).sum() if bound.degree else bound.coefficients.sum()))
 
     def premises(self) -> Iterator[Hashable]:
         return (cell.fact("inner") for cell in (self.cell, *self.earlier))

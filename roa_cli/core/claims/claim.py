@@ -38,7 +38,7 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class SplitCell(Cell):
-    """The states at which several levels are all negative. No claim can rest on it: a stored one names plain cells."""
+    """The states at which several levels are all negative."""
 
     others: tuple[Series, ...]
 

@@ -1,5 +1,6 @@
 """A link that gives each wall a level of its own."""
 
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 from roa_cli.core.claims import regions
@@ -32,6 +33,10 @@ class SplitLink(Link):
     def cells(self, polynomials: Polynomials) -> list[Cell]:
         first, *others = (polynomials[name] for name in self.level_names)
         return [SplitCell(self.chart, first, tuple(others))]
+
+    def conclusions(self, polynomials: Polynomials) -> Iterator[Hashable]:
+        """None that another claim could rest on, since those read only a cell's first level."""
+        return iter(())
 
     def program(self, system: System) -> Program:
         require_that(system.problem.horizon is not None and self.beta > 0, "it needs a horizon and a positive discount")

@@ -12,6 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from roa_cli.core.claims.split_link import SplitLink
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.problem.reader import parse_stored
 from roa_cli.core.record import codec, format_1, groups
@@ -27,10 +28,11 @@ STAGES = ("outer", "controller", "inner", "invariance")  # every file has these 
 
 
 def paths(record: Record) -> list[str]:
-    """Where each relaxation is stored. A level on an ellipsoid means nothing outside it, so those are kept apart."""
+    """Where each relaxation is stored. Levels that mean nothing alone, or outside an ellipsoid, are kept apart."""
     counts, found = Counter[str](), []
     for each in record.relaxations:
         group = f"local_{each.stage}" if each.claim.chart.confined else each.stage
+        group = f"split_{group}" if isinstance(each.claim, SplitLink) else group
         found.append(f"/{group}/{counts[group]}")
         counts[group] += 1
     return found

@@ -87,6 +87,9 @@ def _stale_copies(file: h5py.File, record: Record) -> Iterator[str]:
     """What the file repeats for other readers, such as the coordinate maps, must follow from what was proved."""
     bare = [replace(each, certificates={}, moments={}) for each in record.relaxations]
     with h5py.File(io.BytesIO(storage.to_bytes(replace(record, relaxations=bare)))) as rebuilt:
+        for place in ("/", *(f"/parts/{k}" for k in range(len(record.parts)))):
+            if file[place].attrs.get("claims") not in (None, rebuilt[place].attrs["claims"]):
+                yield f"the claims of {place} are not stored where their kinds belong"
         for name, expected in storage.contents(rebuilt):
             place, _, key = name.partition("@")
             stored = (file[place].attrs.get(key) if key else file[place][()]) if place in file else None

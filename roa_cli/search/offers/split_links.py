@@ -137,15 +137,17 @@ class SplitLinks:
     def _draft(self, number: int, law: Law, order: int) -> tuple[SplitLink, float]:
         """With its estimated work."""
         if (number, order) not in self._drafts:
-            system = self.prover.system.in_chart(self.chart)
-            beta = rounded(FALL / float(system.problem.horizon or 1), 1)
-            claim = SplitLink(chart=self.chart, order=order, beta=beta, law=law, walls=())
-            claim = replace(claim, corners=with_corners(system, claim).corners, walls=_walls(self.prover, claim))
-            self._drafts[number, order] = (
-                claim,
-                SIMULATION_SECONDS + 1.5 * self.prover.seconds(self.prover.program(claim)),
-            )
+            claim = split_link(self.prover, self.chart, law, order)
+            seconds = SIMULATION_SECONDS + 1.5 * self.prover.seconds(self.prover.program(claim))
+            self._drafts[number, order] = claim, seconds
         return self._drafts[number, order]
+
+
+def split_link(prover: Prover, chart: Chart, law: Law, order: int) -> SplitLink:
+    system = prover.system.in_chart(chart)
+    beta = rounded(FALL / float(system.problem.horizon or 1), 1)
+    claim = SplitLink(chart=chart, order=order, beta=beta, law=law, walls=())
+    return replace(claim, corners=with_corners(system, claim).corners, walls=_walls(prover, claim))
 
 
 def _walls(prover: Prover, link: Link) -> tuple[Wall, ...]:
