@@ -20,7 +20,7 @@ from roa_cli import load_problem, solve
 from roa_cli.search import undivided
 from roa_cli.search.guessing import discounts, fitting, orbits, tuning
 from roa_cli.search.laws import candidates, energy
-from roa_cli.search.offers import proposers
+from roa_cli.search.offers import split_links
 from roa_cli.search.proving import subsystems
 from roa_cli.search.scheduling import scheduler
 
@@ -39,18 +39,16 @@ def setting(module: object, **values: object) -> Callable[[], AbstractContextMan
 
 
 HEURISTICS = {
-    "smaller ambitions": Heuristic(setting(discounts, ENOUGH=-1), MIXED),
+    "smaller ambitions": Heuristic(setting(discounts, ENOUGH=-1), (*MIXED, "pendubot")),
     "tuned laws": Heuristic(setting(tuning, can_be_tuned=lambda *_: False), RANDOM),
-    "mending rounds": Heuristic(setting(fitting, MENDINGS=1), RANDOM),
-    "fallback discounts": Heuristic(setting(proposers, FALLBACK=0), RANDOM),
-    "large steps": Heuristic(setting(proposers, LARGE_STEP=1), RANDOM),
+    "mending rounds": Heuristic(setting(fitting, MENDINGS=1), (*RANDOM, "pendubot")),
     "improved laws": Heuristic(setting(candidates, _improved=lambda *_: None), RANDOM),
-    "firmer laws": Heuristic(setting(candidates, _holding=lambda *_: None), ("gusty_hover", "unknown_magnet")),
     "energy laws": Heuristic(setting(energy, pumps=lambda *_: []), ("pendulum", "weak motor")),
     "orbits": Heuristic(setting(orbits, held=lambda run, _: run.ends[:0]), ("windy car",)),
     "subsystems": Heuristic(
         setting(subsystems, idle_for=lambda *_: frozenset()), ("random 0", "random 2", "dubins_car")
     ),
+    "split links": Heuristic(setting(split_links.SplitLinks, proposals=lambda *_: iter(())), ("near_miss",)),
     "persistence": Heuristic(setting(scheduler, PERSISTENCE=0), MIXED),
 }
 WEAK_MOTOR = {  # at the normal effort, since its swings need a link of high order

@@ -47,10 +47,7 @@ MOST_GROWTH = 100  # the factor by which one more link is expected to enlarge th
 # In a sliver of X, or from this many states, a remainder spoils a link where the speeds are low. So a chart with
 # remainders waits for a smaller one's link, which it may exceed by this factor in radius.
 NESTED_STATES, NESTED_GROWTH = 8, 2.1
-# From this many states a search can afford few links. One under feedback that could double the inner set realises
-# this multiple of the usual share of its potential, and the first such link in the largest chart is always tried.
-DEAR_STATES, LARGE_STEP = 4, 3.0
-FALLBACK = 0.2  # of a fitted discount's promise: that of a constant one
+DEAR_STATES = 4  # from here a search can afford few links, so the first with feedback in the largest chart is required
 RISING_SHARE = 0.3  # of a positive discount's promise, for states that leave X: that of one that may be negative
 
 
@@ -228,14 +225,12 @@ class Links(Proposer):
         chart, law = draft.claim.chart, draft.guide
         system = self.prover.system.in_chart(chart)
         dear = self.prover.plant.states >= DEAR_STATES and bool(law.degree or law.given or not law.polynomials)
-        promise = LARGE_STEP if dear and potential > self.survey.undecided.shares["inner"] else 1.0
         # An ellipsoid that comes first holds a thin region, and its link needs the constructed one to rest on.
         untried = (chart, Idle()) not in self._highest and bool(self.proved.constructed or not chart.ellipsoid)
         topic = LinkTopic(symmetries.unsigned(law) if symmetries.of_system(system) else number)
         stakes = self.survey.numbers(won)
-        for (claim, seconds), way in product(self.sized(draft.claim, Idle()), self._ways(draft, not number)):
+        for (claim, seconds), way in product(self.sized(draft.claim, Idle()), self._ways(draft)):
             opening = dear and untried and seconds <= QUARTIC_SECONDS
-            fallback = way.method is Method.CONSTANT
             family = LinkFamily(chart, claim.order, way.method, bool(law.degree))
             yield Proposal(
                 "inner",
@@ -244,8 +239,7 @@ class Links(Proposer):
                 potential,
                 seconds,
                 partial(self.task, replace(way, claim=replace(way.claim, order=claim.order)), won),
-                chance=promise * (FALLBACK if fallback else 1),
-                required=required and not fallback and (bool(self.given_orders) or opening),
+                required=required and (bool(self.given_orders) or opening),
                 stakes=stakes,
                 smaller=family._replace(order=claim.order - 1),
             )
@@ -255,7 +249,7 @@ class Links(Proposer):
         fits = not (problem.discrete or problem.clocked or problem.more_targets or chart.confined or self.betas)
         return approach.distance(self.prover.system.in_chart(chart)) if fits else None
 
-    def _ways(self, draft: Attempt, home: bool) -> Iterator[Attempt]:
+    def _ways(self, draft: Attempt) -> Iterator[Attempt]:
         """The draft with each way to a discount.
 
         To stay, a discount that may be negative needs no earlier cell, but its program may have no solution. One that
@@ -263,8 +257,6 @@ class Links(Proposer):
         """
         if not self.prover.system.problem.for_ever:
             yield draft
-            if home and not draft.known:
-                yield replace(draft, method=Method.CONSTANT)
             if draft.law_name == "pursuit" and (progress := self._distance(draft.claim.chart)):
                 link = replace(draft.claim, progress=progress)  # type: ignore[call-arg]
                 yield replace(draft, claim=link, method=Method.APPROACHING, known=(), tuned=False)

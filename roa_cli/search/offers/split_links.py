@@ -99,7 +99,7 @@ class SplitTopic(NamedTuple):
 
 @dataclass(eq=False)
 class SplitLinks:
-    """Offers one for each law and order."""
+    """Offers one for each law and order. Those under the plain constant inputs come before any ordinary link."""
 
     prover: Prover
     survey: Survey
@@ -119,13 +119,15 @@ class SplitLinks:
             for order in range(first, max(first, self._highest + 1) + 1):
                 claim, seconds = self._draft(k, law, order)
                 family = SplitFamily(order, bool(law.degree))
+                mirrored = len(symmetries.of_claim(self.prover.system, claim)) < len(symmetries.of_system(system))
                 yield Proposal(
                     "inner",
                     family,
                     SplitTopic(symmetries.unsigned(law) if symmetries.of_system(system) else k),
-                    self.survey.weights[won].sum(),
+                    self.survey.weights[won].sum() * (1 + mirrored),  # the mirror image wins as much again
                     seconds,
                     partial(self._task, SplitAttempt(claim, candidate.method)),
+                    required=candidate.method == "constant" and seconds <= FIRST_SECONDS and order == first,
                     stakes=self.survey.numbers(won),
                     smaller=family._replace(split_order=order - 1),
                 )

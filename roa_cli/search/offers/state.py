@@ -67,7 +67,7 @@ class SearchState:
                 yield from self.links.first(self.candidates[0], self.charts.whole)
             links = self.links.proposals(self.candidates, self.charts.inner, self._admits)
             if has_split_links(problem):
-                links = chain(links, self.split_links.proposals(self.candidates, self._admits))
+                links = chain(self.split_links.proposals(self.candidates, self._admits), links)
             yield from (each for each in links if each.required or self._matters(each))
         if self.only != "inner" and not fixed.is_fixed(problem.outer):
             yield from filter(self._matters, self.fences.proposals(self.laws, self.charts.whole))

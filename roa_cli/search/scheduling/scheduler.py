@@ -53,7 +53,6 @@ class Proposal(Generic[Task]):
     potential: float
     seconds: float
     task: Callable[[float], Task]  # from the share of the potential that a second of it must still promise
-    chance: float = 1.0  # that it can work at all, as far as is known beforehand
     required: bool = False  # then it is tried once, whatever the budget
     stakes: frozenset[Hashable] = frozenset()  # a sample of what it could gain
     smaller: Hashable = None  # the family of the same tasks a size down, whose overruns it starts from
@@ -179,7 +178,7 @@ class Scheduler(Generic[Task, Outcome]):
         """The expected rise of log(inner/outer). A low yield is taken for a low chance of a usual one."""
         gain = self._gain(proposal)
         usual = max(gain, FIRST_YIELD * proposal.potential) + 1e-300
-        return proposal.chance * gain / usual * log1p(usual * self.board.worth(proposal.side))
+        return gain / usual * log1p(usual * self.board.worth(proposal.side))
 
     def _gain(self, proposal: Proposal[Task]) -> float:
         """Expected, from what its arm left before and from what is new since."""
