@@ -57,6 +57,12 @@ def test_a_search_with_these_links_alone_proves_nearly_all_and_is_safe(timing, m
     assert stay(X[inner], result.controller).all() and inner.sum() > 0.9 * (in_state_set(X) & (X[:, 0] < 0.35)).sum()
 
 
+def test_a_map_that_must_stay_for_some_steps_gets_most_of_its_region():
+    text = "states: {x: [-1, 1], y: [-1, 1]}\ntime: discrete\ndynamics: {x: x + 0.2*y, y: y}\ngoal: stay\nhorizon: 4\n"
+    inner, staying = verified(searched(text, 2)).in_inner(X), np.abs(X[:, 0] + 0.8 * X[:, 1]) < 1
+    assert staying[inner].all() and inner.sum() > 0.9 * staying.sum()
+
+
 def test_the_file_keeps_them_apart_from_cells_that_are_unions():
     result = verified(split_result(CROSSING))
     with h5py.File("r.h5") as file:

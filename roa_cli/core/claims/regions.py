@@ -115,13 +115,23 @@ def require_at_edge(
         exits = [edge.cut(*own, *cut) for own in _outflow(system, motions, g) for cut in cuts]
         program.require(name, v, exits, repair=repair)
         return
-    for motion in motions:
+    for motion in () if _ends_the_count(system, g) else motions:
         here, ahead = successor(motion)
         if g in system.band_edges and ahead(g) == here(g):
             continue
         if supremum(past := ROUNDING * size(g) - ahead(g)) >= 0:
             exits = [extended(system.state_set.cut(*motion.guards, *cut), here).cut(normalised(past)) for cut in cuts]
             program.require(name + motion.label, v.after(here), exits, repair=repair)
+
+
+def _ends_the_count(system: System, g: Exact) -> bool:
+    """Whether this edge is the range of a map's clock, and the goal is to stay until the horizon.
+
+    The clock counts whole steps, so it is in the target before it can leave that range. Only a fraction could skip it.
+    """
+    if system.problem.horizon is None or system.problem.goal != "stay" or system.chart.ellipsoid:
+        return False
+    return g == system.domain.ball_polynomial((system.domain.states - 1,))
 
 
 def _states_in(system: System, g: Exact) -> set[int]:
