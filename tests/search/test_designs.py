@@ -13,6 +13,7 @@ from roa_cli.core.record.verification import check_record
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
+from roa_cli.scaling.charts import roughness
 from roa_cli.search.laws import candidates, linear, trials
 from roa_cli.search.laws.ellipsoid import Designer
 from roa_cli.search.offers import chart_choice
@@ -88,6 +89,22 @@ def test_a_mass_matrix_is_not_lifted():
     )
     chart = chart_choice.whole_chart(system)
     assert chart != Chart() and system.in_chart(chart).domain.variables == 4
+
+
+def test_a_rough_chart_has_finer_ellipsoids_to_fall_back_on():
+    system = system_of(
+        """\
+states: {a: [-0.9, 0.9], b: [-0.9, 0.9], p: [-3, 3], q: [-4, 4]}
+inputs: {u: [-10, 10]}
+define: {c: 0.5*cos(a - b), f: u - 12*sin(a) - 0.5*q^2*sin(a - b), g: 0.5*p^2*sin(a - b) - 3*sin(b)}
+dynamics: {a: p, b: q, p: (0.6*f - c*g)/(0.75 - c^2), q: (1.25*g - c*f)/(0.75 - c^2)}
+target: {center: {a: 0, b: 0, p: 0, q: 0}, radius: {a: 0.2, b: 0.2, p: 0.7, q: 1}}
+"""
+    )
+    whole = chart_choice.whole_chart(system)
+    finer = chart_choice.finer(Prover(system), whole, linear.lqr(system.in_chart(whole), 1.0))
+    coarse, *fine = (roughness(system.in_chart(chart)) for chart in (whole, *finer))
+    assert fine and max(fine) < coarse / 3
 
 
 @pytest.mark.parametrize(

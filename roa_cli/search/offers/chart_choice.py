@@ -9,6 +9,7 @@ from flint import fmpq
 from roa_cli.core.polynomials.chebyshev import Series
 from roa_cli.core.polynomials.exact import variables_of
 from roa_cli.core.system.chart import Chart
+from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.scaling import charts
 from roa_cli.search.laws import linear, region, trials
@@ -19,6 +20,7 @@ from roa_cli.search.proving.prover import Prover
 from roa_cli.simulation import ensemble, sampling
 
 UNLIFTED_STATES = 4  # from here, two variables for an angle cost more than a remainder does
+FINE_STATES = (4, 5)  # for which a chart has a finer form, of a higher degree
 SMOOTH = 0.01  # a remainder, as a share of the speeds, that does not show in a set
 ROUGHEST = 0.2  # the same, that is borne to be rid of a denominator: lifted, a mass matrix makes a link take minutes
 MOST_VARIABLES = 9  # beyond which lifting is out of reach, whatever the remainder
@@ -84,6 +86,14 @@ def choose(prover: Prover, whole: Chart, home: Candidate) -> ChartChoice:
     local = _ellipsoids(prover, system, policy, small=bool(share < SMALL_REGION))
     with_whole = share > TINY_REGION or states < UNLIFTED_STATES or not local
     return ChartChoice(whole, (whole, *local) if with_whole else tuple(local))
+
+
+def finer(prover: Prover, whole: Chart, home: Law) -> tuple[Chart, ...]:
+    """Ellipsoids with far smaller remainders, if those on all of X are large and a higher degree can be afforded."""
+    system = prover.system.in_chart(whole)
+    if len(system.problem.own_states) not in FINE_STATES or not whole.plain or charts.roughness(system) <= SMOOTH:
+        return ()
+    return tuple(_ellipsoids(prover, system, ensemble.policy_of(system, home), small=True))
 
 
 def _ellipsoids(prover: Prover, whole: System, policy: ensemble.Policy, small: bool) -> list[Chart]:

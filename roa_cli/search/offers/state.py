@@ -8,7 +8,7 @@ from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.result.atlas import Cells
 from roa_cli.search.laws.candidates import Candidate, has_split_links
-from roa_cli.search.offers.chart_choice import ChartChoice
+from roa_cli.search.offers.chart_choice import ChartChoice, finer
 from roa_cli.search.offers.first_link import FirstLink
 from roa_cli.search.offers.proposers import Fences, Links, ProvedCells, Task
 from roa_cli.search.offers.split_links import SplitLinks
@@ -56,6 +56,7 @@ class SearchState:
         self.split_links = SplitLinks(prover, self.survey, self.proved.inner, charts.whole)
         self.fences = Fences(prover, self.survey, self.proved, outer.orders, outer.betas)
         self.work = 0.0  # in estimated seconds
+        self._places, self._whole_is_judged = charts.inner, False
         self._constructing = False  # whether the first link has been begun
         self._used, self._links_tried, self._links_back = {self.laws[0].fingerprint}, 0, 0
 
@@ -65,7 +66,7 @@ class SearchState:
         if self.only != "outer" and not fixed.is_fixed(problem.inner) and self._links_tried < rounds:
             if self._needs_first_link():
                 yield from self.links.first(self.candidates[0], self.charts.whole)
-            links = self.links.proposals(self.candidates, self.charts.inner, self._admits)
+            links = self.links.proposals(self.candidates, self._places, self._admits)
             if has_split_links(problem):
                 links = chain(self.split_links.proposals(self.candidates, self._admits), links)
             yield from (each for each in links if each.required or self._matters(each))
@@ -99,9 +100,17 @@ class SearchState:
             self._links_back += isinstance(task.claim, Link)
             if isinstance(task, FirstLink):
                 self.proved.constructed += [cell for each in found.relaxations for cell in each.cells]
+            elif isinstance(task.claim, Link) and task.claim.chart == self.charts.whole and task.claim.law.degree:
+                self._judge_whole_chart(failed=bool(found.failure))
             return found
 
         return outcome
+
+    def _judge_whole_chart(self, failed: bool) -> None:
+        """By its first link under feedback. Remainders that spoil that one spoil the rest, so finer charts follow."""
+        if failed and not self._whole_is_judged and len(self._places) > 1:
+            self._places = finer(self.prover, self.charts.whole, self.laws[0]) or self._places
+        self._whole_is_judged = True
 
     def accept(self, outcome: Outcome) -> tuple[float, float]:
         gain, before = 0.0, self.prover.work
