@@ -41,7 +41,7 @@ def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
     for highest, pieces in _options(len(problem.states), fine):
         if pieces > 1 and sum(not atom.switches for atom in problem.atoms) > MOST_CUT_FUNCTIONS:
             break
-        if pieces > 1 and best[0] <= _tolerance(system, False):  # pieces multiply the inequalities
+        if pieces > 1 and best[0] <= _not_worth_pieces(system):
             break
         if pieces > 1 and _worst_function(best[1]) < tolerance / 2:  # the products are at fault, and pieces do not help
             break
@@ -153,6 +153,13 @@ def _within(system: System, mode: Mode, z: Floats) -> Booleans:
 def _tolerance(system: System, fine: bool) -> float:
     states = len(system.problem.own_states if fine else system.problem.states)
     return FINE if fine and states >= 4 else TOLERANCES.get(states, TOLERANCE)
+
+
+def _not_worth_pieces(system: System) -> float:
+    """Pieces multiply the inequalities. Under a period they also blur a held input's lag, which no polynomial follows
+    across their seams, and bounds on them are slow to find."""
+    is_held_and_dear = system.problem.period and system.problem.inputs and len(system.problem.states) > 2
+    return TOLERANCE if is_held_and_dear else _tolerance(system, False)
 
 
 def _worst_function(chart: Chart) -> float:

@@ -60,7 +60,8 @@ class Timing:
         return replace(self, claim=replace(self.claim, order=order))
 
     def run(self, prover: Prover) -> Findings:
-        system, earlier = prover.system.in_chart(self.claim.chart), Cells(prover.system, self.claim.earlier, True)
+        system = prover.system.in_chart(self.claim.chart)
+        earlier = Cells(prover.system, [*self.claim.earlier, *self.claim.same_law], True)
         y = ChartStates(system, np.random.default_rng(0)).even(TIMER_POINTS)
         y = y[(self.claim.cell.level(system.variables_at(y)) < -float(DEPTH)) & ~prover.plant.in_target(y)]
         y = y[~earlier.contain(y, -2 * float(DEPTH))]
@@ -95,10 +96,8 @@ def _with_twins(system: System, links: Sequence[tuple[Cell, Link]]) -> list[Timi
     """A task at order 1 for each link that is no mirror image of an earlier one."""
     tasks: list[Timing] = []
     for cell, link in links:
-        ends = tuple(end for _, end in link.handover)
-        claim = Arrival(
-            chart=link.chart, order=1, unit=fmpq(1), cell=cell, law=link.law, earlier=link.earlier, ends=ends
-        )
+        claim = Arrival(chart=link.chart, order=1, unit=fmpq(1), cell=cell, law=link.law)
+        claim = replace(claim, earlier=link.earlier, ends=link.ends, same_law=link.same_law)
         if tasks and (flip := mirrors.flip_between(system, tasks[-1].claim.cell, cell)):
             tasks[-1] = replace(tasks[-1], twins=(*tasks[-1].twins, (claim, flip)))
         else:

@@ -1,6 +1,6 @@
 """What the search does differently for each kind of loop. A new loop is searched as its nearest base class is."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -8,6 +8,8 @@ import numpy as np
 from flint import fmpq
 
 from roa_cli.arrays import Floats
+from roa_cli.core.claims.claim import Cell
+from roa_cli.core.claims.handover import can_take_over
 from roa_cli.core.claims.link import Link
 from roa_cli.core.loops.choice import loop_kind, loop_of
 from roa_cli.core.loops.continuous import ContinuousLoop
@@ -69,8 +71,8 @@ class LoopSearch:
         """The link, with an inequality for each corner of the uncertain values if those are few and enough."""
         return link
 
-    def with_timers(self, prover: Prover, link: Link, wanted: Floats) -> Link:
-        """The link, with what it needs to hand a state on to its earlier cells."""
+    def with_timers(self, prover: Prover, link: Link, wanted: Floats, same_law: Collection[Cell] = ()) -> Link:
+        """The link, with what it needs to hand a state on to its earlier cells. Some may have the `same_law`."""
         return link
 
     def timer_order(self, link_order: int) -> int:
@@ -167,7 +169,9 @@ class HeldSearch(FlowSearch):
         rest = linear.trim(plant) or (plant.target_middle, np.zeros(plant.inputs))
         return float(self.system.period) * np.hstack(linear.linearised(plant, *rest))
 
-    def with_timers(self, prover: Prover, link: Link, wanted: Floats) -> Link:
+    def with_timers(self, prover: Prover, link: Link, wanted: Floats, same_law: Collection[Cell] = ()) -> Link:
+        untimed = tuple(cell for cell in link.earlier if cell in same_law and can_take_over(self.system, cell))
+        link = replace(link, earlier=tuple(cell for cell in link.earlier if cell not in untimed), same_law=untimed)
         return held.with_timers(prover, link, wanted) if link.earlier else link
 
     def timer_order(self, link_order: int) -> int:

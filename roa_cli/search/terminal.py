@@ -47,7 +47,7 @@ def start_terminal_link(
     if model is None or volume <= WORTH_TRYING * best:
         return None
 
-    link = replace(model, earlier=(), handover=())
+    link = replace(model, earlier=(), handover=(), same_law=())
     while prover.seconds(prover.program(link)) > max(SHARE_OF_WORK * searched, LEAST_SECONDS):
         if link.order == 1:
             return None

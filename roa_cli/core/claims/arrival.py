@@ -1,6 +1,6 @@
 """A bound on the time for which a link acts, far closer than the one that its discount gives."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,7 +39,7 @@ class Arrival(SosClaim):
     the region, but not outside the chart, so there tau >= 0 on all of it.
 
     With a period the law acts until the next sample. The region is then the link's own: where the `ends` of all its
-    timers are positive.
+    timers are positive, and the state is 2 DEPTH deep in no cell of `same_law`.
     """
 
     stage = "arrival"
@@ -52,6 +52,7 @@ class Arrival(SosClaim):
     law: Law
     earlier: tuple[Cell, ...] = ()
     ends: tuple[Series, ...] = ()
+    same_law: tuple[Cell, ...] = ()
     decay: fmpq = field(default_factory=fmpq)  # a state that slows down near the target needs a logarithm
 
     def longest_time(self, polynomials: Polynomials) -> float:
@@ -67,7 +68,7 @@ class Arrival(SosClaim):
         return Guarantee(system, countdowns=((self.cell.fact("inner"), countdown),))
 
     def premises(self) -> Iterator[Hashable]:
-        return (cell.fact("inner") for cell in (self.cell, *self.earlier))
+        return (cell.fact("inner") for cell in (self.cell, *self.earlier, *self.same_law))
 
     def objections_to_chain(self, chain: Chain) -> Iterator[str]:
         for fact, claim in chain:
@@ -77,9 +78,9 @@ class Arrival(SosClaim):
     def _is_about(self, claim: Claim) -> bool:
         if not isinstance(claim, Link) or claim.law.fingerprint != self.law.fingerprint:
             return False
-        if [end.fingerprint for end in self.ends] != [end.fingerprint for _, end in claim.handover]:
+        if [end.fingerprint for end in self.ends] != [end.fingerprint for end in claim.ends]:
             return False
-        return {cell.fact("inner") for cell in self.earlier} <= {cell.fact("inner") for cell in claim.earlier}
+        return _facts(self.earlier) <= _facts(claim.earlier) and _facts(self.same_law) <= _facts(claim.same_law)
 
     def program(self, system: System) -> Program:
         require_that(self.unit > 0 and self.cell.chart == self.chart, "its unit of time or its chart does not fit")
@@ -87,7 +88,8 @@ class Arrival(SosClaim):
         program, motions = Program(system.domain), loop_of(system).motions(self.law, pruned=True)
         tau, longest = program.polynomial("tau", 2 * self.order), program.polynomial("longest", 0)
         deep = normalised(-self.cell.level.exact() - regions.DEPTH)
-        pieces = regions.outside_target_and(system, where_it_may_act(system, self.earlier, self.ends), deep)
+        acting = where_it_may_act(system, self.earlier, self.ends, self.same_law)
+        pieces = regions.outside_target_and(system, acting, deep)
         pace = 1 / (self.unit * system.frame.rate)
         fall, margin = Affine(-pace * system.denominator), MARGIN * float(pace * system.floor)
         fall = fall - tau * (self.decay * pace * system.denominator) if self.decay else fall
@@ -96,3 +98,7 @@ class Arrival(SosClaim):
         program.require("tau <= longest", longest - tau, pieces, repair=Repair("longest"))
         program.minimise(tau + longest * LONGEST_WEIGHT)
         return program
+
+
+def _facts(cells: Sequence[Cell]) -> set[Hashable]:
+    return {cell.fact("inner") for cell in cells}

@@ -74,11 +74,19 @@ def require_handovers(
         require_handover(program, system, motions, timer, cells[k])
 
 
-def where_it_may_act(system: System, earlier: Sequence[Cell], ends: Sequence[Series]) -> list[Cuts]:
-    """Pieces that cover the states at which the law of a link that rests on these cells, with these timers, may act."""
-    if system.period:
-        return [tuple(normalised(end.exact()) for end in ends)]
-    return regions.outside_cells(system, earlier, 2 * regions.DEPTH)
+def where_it_may_act(
+    system: System, earlier: Sequence[Cell], ends: Sequence[Series], same_law: Sequence[Cell]
+) -> list[Cuts]:
+    """Pieces that cover the states at which a link may act: from the cells that it rests on, and its timers' ends."""
+    if not system.period:
+        return regions.outside_cells(system, [*earlier, *same_law], 2 * regions.DEPTH)
+    running = tuple(normalised(end.exact()) for end in ends)
+    return [(*running, *cuts) for cuts in regions.outside_cells(system, same_law, 2 * regions.DEPTH)]
+
+
+def can_take_over(system: System, cell: Cell) -> bool:
+    """Whether a state that has been in this system's chart since the last call has been in the cell's too."""
+    return cell.chart == system.chart or not system.in_chart(cell.chart).gates
 
 
 def require_held_after(program: Program, system: System, starts: Region, cell: Cell, order: int) -> None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import product
 
 from roa_cli.core.claims import regions
-from roa_cli.core.claims.claim import SteeringClaim
+from roa_cli.core.claims.claim import Cell, Polynomials, SteeringClaim
 from roa_cli.core.claims.coverage import FLOWS_AND_MAPS, SHAPES, Coverage
 from roa_cli.core.claims.descent import Descent, cover
-from roa_cli.core.claims.handover import require_handovers, where_it_may_act
+from roa_cli.core.claims.handover import can_take_over, require_handovers, where_it_may_act
 from roa_cli.core.claims.input_range import range_premises
 from roa_cli.core.guarantee.rounding import size
 from roa_cli.core.loops.choice import loop_of
@@ -33,10 +33,15 @@ class Link(Descent, SteeringClaim):
 
     With a period the law goes on acting until the next sample, so v must descend wherever all the timers' ends are
     positive. They are so for a period after every state at which the controller can choose this link.
+
+    A cell in `same_law` needs no timer. Its link has this law, so it can take over between two samples with no change
+    to the inputs. Its argument holds from then on: the state has been in its chart since the last sample, and its own
+    timers were started there, when the state was deep in no cell before this link's.
     """
 
     covers = Coverage(FLOWS_AND_MAPS, GOALS, SHAPES)
     handover: tuple[tuple[Series, Series], ...] = ()  # with a period, a timer's start and end for each earlier cell
+    same_law: tuple[Cell, ...] = ()  # further earlier cells
     progress: Series | None = None
     corners: bool = False  # an inequality for each corner of the uncertain values, however many they are
 
@@ -47,10 +52,29 @@ class Link(Descent, SteeringClaim):
     def premises(self) -> Iterator[Hashable]:
         yield from super().premises()
         yield from range_premises(self.law, self.chart)
+        for cell in self.same_law:
+            yield from (cell.fact("inner"), self._steers(cell))
+
+    def conclusions(self, polynomials: Polynomials) -> Iterator[Hashable]:
+        yield from super().conclusions(polynomials)
+        yield from (self._steers(cell) for cell in self.cells(polynomials) if not cell.others)
+
+    def _steers(self, cell: Cell) -> Hashable:
+        return "link", cell.fact("inner"), self.law.fingerprint
+
+    @property
+    def rests(self) -> tuple[Cell, ...]:
+        """All the cells that it hands a state on to."""
+        return *self.earlier, *self.same_law
+
+    @property
+    def ends(self) -> tuple[Series, ...]:
+        """Of its timers."""
+        return tuple(end for _, end in self.handover)
 
     @property
     def stands_alone(self) -> bool:
-        return not self.earlier
+        return not self.rests
 
     def longest_stay(self, system: System) -> float:
         return 2 * size(self.progress) / float(system.frame.rate) if self.progress else 0.0
@@ -65,7 +89,9 @@ class Link(Descent, SteeringClaim):
         require_that(system.problem.goal.follows_from(is_leaving), "a discount below 0 does not make the state arrive")
         program, (motions, falling) = Program(system.domain), self.motions(system)
         require_handovers(program, system, motions, self.handover, self.earlier)
-        beyond = where_it_may_act(system, self.earlier, [end for _, end in self.handover])
+        fits = all(can_take_over(system, cell) for cell in self.same_law)
+        require_that(fits, "a cell in another chart needs a timer")
+        beyond = where_it_may_act(system, self.earlier, self.ends, self.same_law)
         pieces = regions.outside_target_and(system, beyond)
         v = self.require_descent(program, system, falling, pieces, 2 * regions.DEPTH)
         regions.require_at_exits(program, system, motions, v, beyond)

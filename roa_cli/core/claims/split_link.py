@@ -44,7 +44,7 @@ class SplitLink(Link):
 
     def program(self, system: System) -> Program:
         require_that(self.beta > 0, "it needs a positive discount")
-        plain = not (self.earlier or self.handover or self.progress or self.discount)
+        plain = not (self.rests or self.handover or self.progress or self.discount)
         require_that(plain, "it may rest on no cell, and its discount must be a number")
         program, (motions, falling) = Program(system.domain), self.motions(system)
         pieces = [system.state_set.cut(*cuts) for cuts in outside_target(system)]

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from flint import fmpq
 
 from roa_cli.core.polynomials.chebyshev import chebyshev_weights
-from roa_cli.core.polynomials.covering import UNIT, uncovered_point
+from roa_cli.core.polynomials.covering import MAX_WORK, UNIT, uncovered_point
 from roa_cli.core.polynomials.domain import Ball
-from roa_cli.core.polynomials.exact import Exact, constant_term, sqrt_above
+from roa_cli.core.polynomials.exact import Exact, constant_term, sqrt_above, variables_of
+from roa_cli.core.polynomials.shapes import implied_bounds
 
 HALVINGS = 5
+QUICK_WORK = MAX_WORK // 10
 
 
 def size(polynomial: Exact) -> fmpq:
@@ -30,7 +32,7 @@ def supremum(polynomial: Exact, balls: Sequence[Ball] = ()) -> fmpq:
     return total + constant + sum(map(abs, (weights - constant).coeffs()), fmpq(0))
 
 
-def largest(polynomial: Exact, guards: Sequence[Exact], balls: Sequence[Ball] = ()) -> fmpq:
+def largest(polynomial: Exact, guards: Sequence[Exact], balls: Sequence[Ball] = (), work: int = MAX_WORK) -> fmpq:
     """A number that it does not exceed where the guards are nonnegative: `supremum`, lowered by bisection."""
     proved, box = supremum(polynomial, balls), [UNIT] * polynomial.context().nvars()
     if not guards or polynomial.is_constant():
@@ -38,10 +40,21 @@ def largest(polynomial: Exact, guards: Sequence[Exact], balls: Sequence[Ball] = 
     doubtful, region = -supremum(-polynomial, balls), [g + fmpq(1, 2**40) for g in guards]  # the guards' set is closed
     for _ in range(HALVINGS):
         middle = (proved + doubtful) / 2
-        proved, doubtful = (
-            (proved, middle) if uncovered_point([polynomial - middle, *region], box) else (middle, doubtful)
-        )
+        may_exceed = uncovered_point([polynomial - middle, *region], box, most_work=work)
+        proved, doubtful = (proved, middle) if may_exceed else (middle, doubtful)
     return proved
+
+
+def largest_on_piece(polynomial: Exact, guards: Sequence[Exact], balls: Sequence[Ball] = ()) -> fmpq:
+    """The same, far sooner. A guard in one variable narrows its interval, which is then stretched to [-1, 1] again."""
+    narrowing = [g for g in guards if len(variables_of(g)) == 1 and implied_bounds([g])]
+    ends, stretched = implied_bounds(narrowing), list(polynomial.context().gens())
+    for i in (narrowed := {i for i, _ in ends}):
+        low, high = (side * min(ends.get((i, side), fmpq(1)), fmpq(1)) for side in (-1, 1))
+        stretched[i] = (low + high + (high - low) * stretched[i]) / 2
+    others = [g.compose(*stretched) for g in guards if g not in narrowing]
+    whole_balls = [ball for ball in balls if narrowed.isdisjoint(ball)]
+    return largest(polynomial.compose(*stretched), others, whole_balls, QUICK_WORK)
 
 
 def contradictory(generators: Sequence[Exact], balls: Sequence[Ball] = ()) -> bool:

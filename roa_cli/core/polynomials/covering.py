@@ -26,7 +26,7 @@ def upper_bound(polynomial: Exact, box: Sequence[Interval]) -> fmpq:
 
 
 def uncovered_point(
-    positive: Sequence[Exact], box: Sequence[Interval], equations: Sequence[Exact] = ()
+    positive: Sequence[Exact], box: Sequence[Interval], equations: Sequence[Exact] = (), most_work: int = MAX_WORK
 ) -> list[fmpq] | None:
     """None if no point of the box makes all of `positive` positive and the equations zero; else where that failed."""
     everything = [*positive, *equations]
@@ -42,7 +42,7 @@ def uncovered_point(
         if any(_tight_bound(side, cell) < 0 for h in equations for side in (h, -h)):
             continue
         middle = [(low + high) / 2 for low, high in cell]
-        if work > MAX_WORK or not used or (not equations and all(g(*middle) > 0 for g in positive)):
+        if work > most_work or not used or (not equations and all(g(*middle) > 0 for g in positive)):
             return middle
         i = max(used, key=lambda k: cell[k][1] - cell[k][0])
         low, high = cell[i]

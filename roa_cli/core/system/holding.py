@@ -12,7 +12,8 @@ from math import prod
 from flint import fmpq
 
 from roa_cli.core.polynomials.averages import mean_square
-from roa_cli.core.polynomials.bounds import largest
+from roa_cli.core.polynomials.bernstein import largest_ratio
+from roa_cli.core.polynomials.bounds import largest, largest_on_piece, supremum
 from roa_cli.core.polynomials.chebyshev import chebyshev_weights, from_chebyshev, to_chebyshev
 from roa_cli.core.polynomials.exact import (
     Exact,
@@ -75,10 +76,23 @@ class Rates:
         }
         return from_chebyshev(kept, self.ring.nvars())
 
-    def miss(self, rate: Rate, guess: Exact) -> fmpq:
+    def miss(self, rate: Rate, guess: Exact, closely: bool = False) -> fmpq:
         """A bound on the difference between the true rate and the guess."""
-        sums = (sum((self.size(part, guards) for part in parts), fmpq(0)) for parts, guards in self.misses(rate, guess))
-        return max(sums, default=fmpq(0)) / self.system.floor
+        sums = (
+            sum((self.over_denominator(part, guards, closely) for part in parts), fmpq(0))
+            for parts, guards in self.misses(rate, guess)
+        )
+        return max(sums, default=fmpq(0))
+
+    def over_denominator(self, polynomial: Exact, guards: Sequence[Exact], closely: bool) -> fmpq:
+        """A bound on the size of that quotient. A close one is slower, and about a third lower."""
+        system = self.system
+        rough = self.size(polynomial, guards) / system.floor
+        if not (closely and rough) or system.problem.edition == 1:
+            return rough
+        reduced = remainder(polynomial, self.circles)
+        close = largest_ratio(self._on_box(reduced), self._on_box(self.denominator), system.box.domain)
+        return rough if close is None else min(rough, rounded_up(close))
 
     def misses(self, rate: Rate, guess: Exact) -> Iterator[tuple[list[Exact], list[Exact]]]:
         """For each piece, parts whose sizes add up to at least the denominator times that difference; and guards."""
@@ -97,12 +111,28 @@ class Rates:
 
         The error of that is at most this bound times |t| / period, by integrating three times.
         """
-        h = self.system.period
-        return h * self.miss(rate, first) + h**2 / 2 * self.miss(self.of(first), second) + h**3 / 6 * self.speed(second)
+        h, first_miss = self.system.period, self.miss(rate, first, closely=True)
+        return h * first_miss + h**2 / 2 * self.miss(self.of(first), second) + h**3 / 6 * self.speed(second)
 
     def size(self, polynomial: Exact, guards: Sequence[Exact] = ()) -> fmpq:
         reduced = remainder(polynomial, self.circles)
-        return max(largest(side * reduced, guards, self.system.domain.balls) for side in (1, -1))
+        return max(self._largest(side * reduced, guards) for side in (1, -1))
+
+    def _largest(self, polynomial: Exact, guards: Sequence[Exact]) -> fmpq:
+        """It gives a proof's coefficients, so an earlier edition keeps its own rule."""
+        system, balls = self.system, self.system.domain.balls
+        if system.problem.edition == 1:
+            return largest(polynomial, guards, balls)
+        if not (guards and system.chart.ellipsoid):
+            return largest_on_piece(polynomial, guards, balls)
+        on_box = largest_on_piece(self._on_box(polynomial), [*map(self._on_box, guards)])
+        return min(on_box, supremum(polynomial, balls))
+
+    def _on_box(self, polynomial: Exact) -> Exact:
+        """In the variables of the box round the chart's part of X. There a term or a guard has few of them."""
+        if not self.system.chart.ellipsoid:
+            return polynomial
+        return polynomial.compose(*map(self.widened, self.system.variables_on_box), *self.inputs)
 
     def _field(self, mode: Mode, columns: Columns) -> Field:
         factors = [prod(map(pow, self.inputs, powers), start=self.ring.constant(1)) for powers in mode.powers]

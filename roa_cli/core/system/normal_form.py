@@ -252,6 +252,13 @@ class System:
         balls += [(i,) for i in states if not any(i in ball for ball in balls)]
         return Coordinates(unlifted(self.problem), Frame(centres, scales, tuple(sorted(balls)), frame.rate))
 
+    @cached_property
+    def variables_on_box(self) -> list[Exact]:
+        """Those of a chart on an ellipsoid, as polynomials in the box's."""
+        assert self.chart.ellipsoid
+        pairs = zip(self.domain.ring.gens(), self._extent, strict=True)
+        return self.chart.ellipsoid.coordinates([middle + half * z for z, (middle, half) in pairs])
+
     def _placed(self, polynomial: Exact) -> Exact:
         """From the box's variables to the chart's."""
         if not self.chart.ellipsoid:

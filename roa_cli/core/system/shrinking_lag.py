@@ -74,18 +74,27 @@ class _Gauges:
         self._rates, self._rest = rates, rest
         self.offsets = [variable - value for variable, value in zip(rates.ring.gens(), rest, strict=True)]
 
-    def of(self, polynomial: Exact, guards: Sequence[Exact] = ()) -> Gauge:
-        """One above its size. It is divided by each offset in turn, the inputs' first, and a constant is left."""
-        weights = []
+    def of(self, polynomial: Exact) -> Gauge:
+        """One above its size."""
+        return np.array([self._rates.size(factor) for factor in self._factors(polynomial)], object)
+
+    def miss(self, rate: Rate, guess: Exact, closely: bool = False) -> Gauge:
+        """One above the difference between the true rate and the guess."""
+
+        def over_denominator(part: Exact, guards: Sequence[Exact]) -> Gauge:
+            return np.array([self._rates.over_denominator(f, guards, closely) for f in self._factors(part)], object)
+
+        pieces = self._rates.misses(rate, guess)
+        by_mode = [sum(over_denominator(part, guards) for part in parts) for parts, guards in pieces]
+        return np.array(by_mode, object).max(axis=0)
+
+    def _factors(self, polynomial: Exact) -> list[Exact]:
+        """Of 1 and of each offset. It is divided by each offset in turn, the inputs' first, and a constant is left."""
+        quotients = []
         for offset in reversed(self.offsets):
             quotient, polynomial = divmod(polynomial, offset)
-            weights.append(self._rates.size(quotient, guards) if quotient else fmpq(0))
-        return np.array([abs(polynomial(*self._rest)), *reversed(weights)], object)
-
-    def miss(self, rate: Rate, guess: Exact) -> Gauge:
-        """One above the difference between the true rate and the guess."""
-        by_mode = [sum(self.of(part, guards) for part in parts) for parts, guards in self._rates.misses(rate, guess)]
-        return np.array(by_mode, object).max(axis=0) / self._rates.system.floor
+            quotients.append(quotient)
+        return [polynomial, *reversed(quotients)]
 
     def along_path(self) -> Gauge | None:
         """For each entry of a gauge, a gauge at the present state that bounds it throughout the last period.
@@ -106,7 +115,8 @@ class _Gauges:
         rates, h = self._rates, self._rates.system.period
         first = self._linear_rate(p)
         second = self._linear_rate(first)
-        misses = self.miss(rates.of(p), first), self.miss(rates.of(first), second), self.miss(rates.of(second), p * 0)
+        misses = [self.miss(rates.of(p), first, closely=True), self.miss(rates.of(first), second)]
+        misses.append(self.miss(rates.of(second), p * 0))
         error = (misses[0] * h + misses[1] * (h**2 / 2) + misses[2] * (h**3 / 6)) @ along_path
         return p - h * first + h**2 / 4 * second, error + self.of(second) * (h**2 / 4)
 

@@ -128,7 +128,7 @@ class LinkDiscounts(Discounts):
 
     def fitted(self, least_share: float) -> Guess | None:
         link = self.claim
-        thin = not link.earlier or len(self.system.problem.states) < DEAR_STATES
+        thin = link.stands_alone or len(self.system.problem.states) < DEAR_STATES
         ambitions = AMBITIONS if thin else AMBITIONS[:-1]  # elsewhere so little is not worth its fit
         changes = loop_search(self.system).law_changes(link.law, self.group) if self.tuned else None
         best = self._best_fit(least_share, ambitions, changes)

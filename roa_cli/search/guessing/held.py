@@ -26,7 +26,7 @@ from roa_cli.runtime.atlas import Cells
 from roa_cli.search.guessing.chart_states import ChartStates
 from roa_cli.search.laws import linear
 from roa_cli.search.proving import symmetries
-from roa_cli.search.proving.prover import DEAR_STATES, Prover
+from roa_cli.search.proving.prover import Prover
 from roa_cli.simulation import ensemble
 from roa_cli.simulation.plant import corners, plant_of
 
@@ -35,6 +35,9 @@ STEPS = 120  # of the paths along which they are taken
 ELSEWHERE = 1e-4  # the weight of the chart beside that of the earlier cells; it keeps the timer moderate
 MARGIN = 1e-3  # on the timer's inequalities, which have no repair
 WORST_LAG = fmpq(1, 3)  # of a steep law's usual size: with a larger error, too little is known of the input
+FINE_TIMER_STATES = (
+    2  # up to which a timer is of a higher order than its cell; beyond, that triples the cost for 3% more
+)
 REST_BITS = 30
 WELL_WITHIN = 0.5  # of an ellipsoid's radius
 
@@ -142,7 +145,7 @@ def _timer(prover: Prover, claim: Link, cell: Cell, on_way: Floats, even: Floats
     level means nothing, and there the start is solved for too.
     """
     system = prover.system.in_chart(claim.chart)
-    order = (cell.level.degree + 1) // 2 + (system.domain.states < DEAR_STATES)
+    order = (cell.level.degree + 1) // 2 + (system.domain.states <= FINE_TIMER_STATES)
     program = Program(system.domain, symmetries.of_claim(prover.system, replace(claim, earlier=(cell,))))
     end, start = program.polynomial("end", 2 * order), None
     if len(regions.outside_cells(system, [cell], 2 * regions.DEPTH)) == 1:

@@ -1,9 +1,9 @@
 """States of a chart with what happens from each: the data from which a link's or a fence's certificate is guessed."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -266,14 +266,20 @@ class LinkSampler(Sampler):
     inward, depth, even_worth = True, float(DEPTH), 0.02
     claim: Link
 
+    def __init__(self, *arguments: Any, same_law: Collection[Cell] = ()) -> None:
+        """`same_law` are those of the known cells whose links have the claim's law."""
+        self.same_law = same_law
+        super().__init__(*arguments)
+
     def _motions(self) -> Motions:
         return self.loop.motions(self.system, self.plant.natures, self.guide)
 
     def _resting_places(self) -> Sequence[Cell]:
-        return [Cell(self.claim.chart, end) for _, end in self.claim.handover] or self.claim.earlier
+        run_out = [Cell(self.claim.chart, end) for end in self.claim.ends]
+        return [*(run_out or self.claim.earlier), *self.claim.same_law]
 
     def _rest_on(self, cells: tuple[Cell, ...]) -> Link:
-        return self.loop.with_timers(self.prover, replace(self.claim, earlier=cells), self.wanted)
+        return self.loop.with_timers(self.prover, replace(self.claim, earlier=cells), self.wanted, self.same_law)
 
     def _bounds(self) -> ensemble.Test | None:
         return (lambda y: ~self._stalls(y)) if self.claim.progress else super()._bounds()
@@ -285,7 +291,7 @@ class LinkSampler(Sampler):
         return self.settled(y) | self.plant.in_target(y)
 
     def _dealt(self, even: Floats, near: Floats) -> tuple[Floats, Floats, Floats]:
-        nearby, (some, others) = near[:0] if self.claim.earlier else near, np.split(even, [self.count // 4])
+        nearby, (some, others) = near if self.claim.stands_alone else near[:0], np.split(even, [self.count // 4])
         return nearby, np.r_[self.states.at_edge(some), some], np.r_[others, near[len(nearby) :]]
 
     def _fates(self, runs: list[ensemble.Outcomes]) -> tuple[Booleans, Booleans]:

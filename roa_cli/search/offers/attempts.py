@@ -1,9 +1,9 @@
 """One step of the search, which a worker can take alone: simulate, guess a discount, solve and prove."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -31,8 +31,6 @@ HOPELESS = 0.004  # a guess that holds less of the wanted states is not worth it
 @dataclass(frozen=True, eq=False)
 class Attempt:
     """At a fence. `claim` lacks its discount and the cells that it rests on. Its beta is 0 if that is to be chosen."""
-
-    sampler: ClassVar[type[Sampler]] = Sampler
 
     claim: Descent
     guide: Law  # the law under which the wanted states are followed
@@ -63,7 +61,7 @@ class Attempt:
     def run(self, prover: Prover) -> Findings:
         """The claim, whether proved or not, and its mirror images."""
         lasting = self.method is Method.RISING
-        sampler = self.sampler(prover, self.claim, self.guide, self.wanted, self.known, lasting, self.seed)
+        sampler = self._sampler(prover, self.claim, self.guide, self.wanted, self.known, lasting, self.seed)
         if (samples := sampler.sample(self.opposed)) is None:
             return Findings(failure=Failure.NO_STATES)
         group = symmetry.subgroup(symmetries.of_claim(prover.system, sampler.claim), [self.fixed])
@@ -78,6 +76,10 @@ class Attempt:
             return Findings.of([relaxation], Failure.EMPTY if relaxation.proved else Failure.NOT_PROVED)
         image_under = partial(self._image, sampler.system, claim)
         return Findings.of([relaxation, *mirrors.images(prover, relaxation, program, image_under)])
+
+    @property
+    def _sampler(self) -> Callable[..., Sampler]:
+        return Sampler
 
     @property
     def _discounts(self) -> Callable[..., Discounts]:
@@ -107,22 +109,29 @@ class Attempt:
 
 @dataclass(frozen=True, eq=False)
 class LinkAttempt(Attempt):
-    sampler = LinkSampler
-
     claim: Link
     law_name: str = ""
     tuned: bool = False  # whether the fit may change a linear law
+    laws: Mapping[Cell, Hashable] = field(default_factory=dict)  # the fingerprint of the law of each known link's cell
 
     @property
     def what(self) -> str:
         return f"link under the {self.law_name} law"
 
     @property
+    def _sampler(self) -> Callable[..., Sampler]:
+        return partial(LinkSampler, same_law=self._under(self.claim.law))
+
+    @property
     def _discounts(self) -> Callable[..., Discounts]:
         return partial(LinkDiscounts, tuned=self.tuned)
 
     def _image(self, system: System, claim: Any, flip: int) -> Descent | None:
-        return mirrors.link_image(system, claim, self.known, flip)
+        image = mirrors.link_image(system, claim, self.known, flip)
+        return image if image and self._under(image.law) >= {*image.same_law} else None
+
+    def _under(self, law: Law) -> set[Cell]:
+        return {cell for cell, fingerprint in self.laws.items() if fingerprint == law.fingerprint}
 
 
 def where(chart: Chart) -> str:

@@ -172,9 +172,7 @@ def _roomiest_discount(prover: Prover, claim: Link, level: Exact, measure: Measu
         system, claim, symmetries.of_claim(prover.system, claim), Idle(), degree
     )
     margin = program.polynomial("margin", 0)
-    pieces = regions.outside_target_and(
-        system, where_it_may_act(system, claim.earlier, [end for _, end in claim.handover])
-    )
+    pieces = regions.outside_target_and(system, where_it_may_act(system, claim.earlier, claim.ends, claim.same_law))
     bound = discount * level - margin
     loop_of(system).require_change_below(program, falling, "Lv", Affine(level), bound, pieces)
     program.require("margin <= 1", -margin + 1, system.state_set)

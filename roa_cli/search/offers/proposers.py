@@ -19,6 +19,7 @@ from roa_cli.core.claims.startup import link_kind
 from roa_cli.core.loops.choice import loop_of
 from roa_cli.core.loops.motion import Motion
 from roa_cli.core.polynomials.chebyshev import Series
+from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.chart import Chart
 from roa_cli.core.system.law import Law
 from roa_cli.scaling import charts
@@ -59,13 +60,17 @@ class ProvedCells:
     outer: list[Cell] = field(default_factory=list)
     supports: list[Cell] = field(default_factory=list)  # the inner cells that links may rest on
     constructed: list[Cell] = field(default_factory=list)  # those that are on charts of their own
+    link_laws: dict[Cell, Hashable] = field(default_factory=dict)  # for the supports of links, their laws' fingerprints
     attempts: int = 0
 
-    def add(self, side: str, cells: Sequence[Cell]) -> list[Cell]:
+    def add(self, relaxation: Relaxation) -> list[Cell]:
         """Gives the new supports."""
-        getattr(self, side).extend(cells)
-        supports = [cell for cell in cells if side == "inner" and not cell.others]
+        claim, cells = relaxation.claim, relaxation.cells
+        getattr(self, claim.side).extend(cells)
+        supports = [cell for cell in cells if claim.side == "inner" and not cell.others]
         self.supports += supports
+        if isinstance(claim, Link):
+            self.link_laws |= dict.fromkeys(supports, claim.law.fingerprint)
         return supports
 
 
@@ -185,6 +190,7 @@ class Links(Proposer):
     def proposals(self) -> Iterator[Proposal[Task]]:
         base, states = self._base(), self.prover.plant.states
         nested = states >= 2 * DEAR_STATES or all(chart.ellipsoid for chart in self._places)
+        laws = dict(self.proved.link_laws)
         largest_step = min(MOST_GROWTH, NESTED_GROWTH**states) * base
         for (k, candidate), chart in product(enumerate(self.candidates), self._places):
             if candidate.part_range or (law := self._law(candidate, chart)) is None:
@@ -194,7 +200,7 @@ class Links(Proposer):
             waits = nested and chart.approximations and potential > largest_step
             if won.sum() >= (self.fewest_starts if known else 1) and not waits:
                 link, tuned = self._draft(chart, law), not settings.has_one_law(self.problem)
-                draft = LinkAttempt(link, law, known=known, law_name=candidate.method, tuned=tuned)
+                draft = LinkAttempt(link, law, known=known, law_name=candidate.method, tuned=tuned, laws=laws)
                 yield from self._offers(draft, k, won, min(potential, MOST_GROWTH * base) if known else potential)
 
     def keeps(self, claim: Link) -> bool:

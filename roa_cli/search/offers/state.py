@@ -53,7 +53,7 @@ class SearchState:
         self.proved, self.undecided = ProvedCells({laws[0].fingerprint}), Undecided(system, charts.inner)
         for each in (each for each in given if each.claim.side):
             self.undecided.close(each.claim.side, self.undecided.covered(each.claim.side, each.cells))
-            self.proved.add(each.claim.side, each.cells)
+            self.proved.add(each)
         policies = [ensemble.policy_of(whole, law) for law in laws]
         self.survey = Survey(prover, self.undecided, policies, self.proved.supports)
         known = prover, self.survey, self.proved, candidates, charts
@@ -139,7 +139,7 @@ class SearchState:
             if (adds or self._is_constructed(each)) and self.sides[side].keeps(each.claim):
                 gain += self.undecided.close(side, rows)
                 self.kept.append(each)
-                self.survey.update(self.proved.add(side, each.cells))
+                self.survey.update(self.proved.add(each))
             self.prover.progress.finished(each, outcome.reused)
         self.work += (work := outcome.work + self.prover.work - before)
         return gain, work

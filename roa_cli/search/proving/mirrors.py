@@ -62,8 +62,11 @@ def link_image(system: System, link: Link, known: Sequence[Cell], flip: int) -> 
     if not law.saturate and law.fingerprint != link.law.fingerprint:
         return None
     handover = tuple((reflected(start, flip), reflected(end, flip)) for start, end in link.handover)
+    same_law = [_mirrored_cell(cell, flip, known) for cell in link.same_law]
+    if None in same_law:
+        return None
     link = replace(link, law=law, handover=handover, progress=link.progress and reflected(link.progress, flip))
-    return descent_image(link, known, flip)
+    return descent_image(replace(link, same_law=tuple(filter(None, same_law))), known, flip)
 
 
 def split_link_image(system: System, link: SplitLink, flip: int) -> Link | None:

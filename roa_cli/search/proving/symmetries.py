@@ -34,8 +34,8 @@ def usable(system: System) -> Group:
 def of_claim(system: System, claim: Claim) -> Group:
     """Of the variables alone: those that keep the claim's law and each of the cells that it rests on."""
     charted, law = system.in_chart(claim.chart), getattr(claim, "law", Law())
-    cells: tuple[Cell, ...] = (*getattr(claim, "earlier", ()), *getattr(claim, "traps", ()))
-    cells += tuple(filter(None, [getattr(claim, "cell", None)]))
+    cells: list[Cell] = [cell for name in ("earlier", "same_law", "traps") for cell in getattr(claim, name, ())]
+    cells += filter(None, [getattr(claim, "cell", None)])
     known = [cell.level for cell in cells] + [each for each in [getattr(claim, "level", None)] if each]
     if not usable(charted) or (law.given and len(charted.given_modes) > 1):
         return ()
