@@ -28,7 +28,7 @@ from roa_cli.search.guessing import approach, held, tuning
 from roa_cli.search.guessing.motions import BlurredMapMotions, HeldMotions, MapMotions, Motions
 from roa_cli.search.laws import linear
 from roa_cli.search.proving import subsystems
-from roa_cli.search.proving.prover import Prover
+from roa_cli.search.proving.prover import DEAR_STATES, Prover
 from roa_cli.simulation.ensemble import Policy
 from roa_cli.simulation.plant import plant_of
 from roa_cli.sos.narrowing import Idle
@@ -50,6 +50,15 @@ class LoopSearch:
     most_laws: ClassVar[int | None] = None  # between which the controller can switch
 
     system: System
+
+    @staticmethod
+    def begins_on_an_ellipsoid(problem: Problem) -> bool:
+        """Whether the first link is constructed at once. In few states a fit nearly always finds far more."""
+        return len(problem.states) >= DEAR_STATES
+
+    def needs_timer(self, cell: Cell, same_law: Collection[Cell]) -> bool:
+        """Whether a link that rests on this cell does. Some cells have the link's own law."""
+        return False
 
     def can_link(self, home: Law) -> bool:
         """Whether links are worth trying beside this home law."""
@@ -158,6 +167,14 @@ class HeldSearch(FlowSearch):
     motions = HeldMotions
     why_no_shelter = "A state of the target may get too far within one period. Shorten `period`, or shrink the target."
 
+    @staticmethod
+    def begins_on_an_ellipsoid(problem: Problem) -> bool:
+        """Near a target the lag spoils a fit. A link that rests on a cell there needs only a cheap bound on it."""
+        return len(problem.states) >= DEAR_STATES - (bool(problem.target) and not problem.clocked)
+
+    def needs_timer(self, cell: Cell, same_law: Collection[Cell]) -> bool:
+        return not (cell in same_law and can_take_over(self.system, cell))
+
     def provable(self, law: Law, supports: tuple[Chart, ...] = ()) -> Law | None:
         return held.provable(self.system, law, supports)
 
@@ -170,7 +187,7 @@ class HeldSearch(FlowSearch):
         return float(self.system.period) * np.hstack(linear.linearised(plant, *rest))
 
     def with_timers(self, prover: Prover, link: Link, wanted: Floats, same_law: Collection[Cell] = ()) -> Link:
-        untimed = tuple(cell for cell in link.earlier if cell in same_law and can_take_over(self.system, cell))
+        untimed = tuple(cell for cell in link.earlier if not self.needs_timer(cell, same_law))
         link = replace(link, earlier=tuple(cell for cell in link.earlier if cell not in untimed), same_law=untimed)
         return held.with_timers(prover, link, wanted) if link.earlier else link
 

@@ -11,7 +11,6 @@ from roa_cli.core.system.normal_form import System
 from roa_cli.scaling import charts
 from roa_cli.search.loops import search_kind
 from roa_cli.search.paper import fixed
-from roa_cli.search.proving.prover import DEAR_STATES
 
 SMOOTH = 0.01  # a remainder, as a share of the speeds, that does not show in a set
 ROUGHEST = 0.2  # the same, that is borne to be rid of a denominator: lifted, a mass matrix makes a link take minutes
@@ -24,8 +23,9 @@ def whole_chart(system: System) -> Chart:
     tied = any(x.angle for x in problem.states) or (
         problem.inputs and fixed.has_one_law(problem) and not problem.controller.given
     )
-    dear = len(problem.states) >= DEAR_STATES and (problem.frequencies or problem.divisors)
-    shared = search_kind(problem).most_laws == 1 and problem.frequencies  # an ellipsoid's links need that law too
+    search = search_kind(problem)
+    dear = search.begins_on_an_ellipsoid(problem) and (problem.frequencies or problem.divisors)
+    shared = search.most_laws == 1 and problem.frequencies  # an ellipsoid's links need that law too
     if (dear or shared or _target_ends_an_arc(system)) and not tied:
         chart = charts.local(system, Chart(plain=True))
         roughest = ROUGHEST if problem.divisors else SMOOTH

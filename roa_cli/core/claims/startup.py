@@ -13,7 +13,7 @@ from roa_cli.core.claims.link import Link
 from roa_cli.core.guarantee.guarantee import Basin, Guarantee
 from roa_cli.core.guarantee.policies import OneLaw
 from roa_cli.core.loops.choice import loop_of
-from roa_cli.core.loops.hardware import HARDWARE, HardwareLoop
+from roa_cli.core.loops.hardware import HARDWARE
 from roa_cli.core.loops.loop import Exit
 from roa_cli.core.loops.motion import ROUNDING, Motion, any_motion
 from roa_cli.core.loops.single import SINGLE
@@ -144,8 +144,7 @@ class Startup(SosClaim):
         anything, blind = any_motion(system), replace(self.law, blur=self.first_blur, rest=())
         if max(len(each.terms) - sum(term.slight for term in each.terms) for each in anything) <= MOST_CORNER_TERMS:
             anything = loop.at_corners(anything)
-        guessing = (replace(loop, at_extremes=True) if isinstance(loop, HardwareLoop) else loop).motions(blind, True)
-        times = (anything, sum(pending, fmpq(0))), (guessing, fmpq(len(pending)))
+        times = (anything, sum(pending, fmpq(0))), (loop.motions(blind, True), fmpq(len(pending)))
         cuts = self.cuts if system.period else len(pending)
         return [(motions, time / cuts) for motions, time in times for _ in range(cuts)]
 

@@ -5,7 +5,7 @@ point that is off the true state. By how much is the law's `blur`, which a `Pred
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 from flint import fmpq
@@ -16,7 +16,6 @@ from roa_cli.core.loops.held import HeldLoop
 from roa_cli.core.loops.motion import Motion
 from roa_cli.core.polynomials.exact import Exact
 from roa_cli.core.problem.hardware import HARDWARE_KEYS
-from roa_cli.core.system import holding
 from roa_cli.core.system.bands import Band
 from roa_cli.core.system.blur import law_errors
 from roa_cli.core.system.law import Law
@@ -27,15 +26,9 @@ OUTER_CLAIMS = ("Fence", "FenceInChosenRanges", "OuterBound", "Trap", "Cuts", "C
 CLAIMS = ("InputRange", "Arrival", *OUTER_CLAIMS)
 
 
-@dataclass(frozen=True, eq=False)
 class HardwareLoop(HeldLoop):
-    """`at_extremes` states the motions in a form that suits a large blur. The velocity is affine in an input, which
-    lies between two clipped laws. So no error is left to take it past its limits, or whose effect needs a bound."""
-
     name, claims = NAME, CLAIMS
     keys: ClassVar[tuple[str, ...]] = (*HeldLoop.keys, *HARDWARE_KEYS)
-
-    at_extremes: bool = False
 
     def sampled_laws(self, law: Law) -> list[tuple[str, tuple[Exact, ...], Sequence[Band]]]:
         errors = law_errors(self.system, law)
@@ -46,16 +39,6 @@ class HardwareLoop(HeldLoop):
 
     def is_slight(self, spread: Exact) -> bool:
         return not spread.is_constant()  # noise remains near the target, where everything else is slow
-
-    def constant_lags(self, values: Sequence[Band]) -> list[holding.Lag]:
-        rates, lags = holding.Rates(self.system), super().constant_lags(values)
-
-        def extremes(lag: holding.Lag) -> holding.Lag:
-            middle = (lag.laws[0] + lag.laws[-1]) / 2
-            error = holding.rounded_up(lag.error + max(rates.size(rates.widened(u - middle)) for u in lag.laws))
-            return holding.Lag((middle - error, middle + error), fmpq(0))
-
-        return [*map(extremes, lags)] if self.at_extremes and self.system.problem.affine else lags
 
 
 class HardwareMap(DiscreteLoop):

@@ -14,6 +14,7 @@ from roa_cli.core.loops.motion import (
     HIGH,
     LOW,
     Case,
+    Cuts,
     Inputs,
     Motion,
     Term,
@@ -22,6 +23,7 @@ from roa_cli.core.loops.motion import (
     require_open_values,
     scaled,
 )
+from roa_cli.core.polynomials.bounds import contradictory
 from roa_cli.core.polynomials.exact import Exact, Exponent, constant_term
 from roa_cli.core.problem.model import Problem
 from roa_cli.core.system import holding
@@ -55,7 +57,12 @@ class HeldLoop(ContinuousLoop):
             lags = self.shrinking_lags(law, laws)
             for mode in self.system.modes:
                 mode = replace(mode, label=mode.label + label, guards=(*mode.guards, *guards))
-                found += self._with_spreads(mode, law, lags) if lags else self._with_constant_errors(mode, law, laws)
+                if lags:
+                    found += self._with_spreads(mode, law, lags)
+                elif self.system.problem.affine and self.system.problem.edition > 1:
+                    found += self._at_extremes(mode, law, laws)
+                else:
+                    found += self._with_constant_errors(mode, law, laws)
         return found
 
     def shrinking_lags(self, law: Law, values: Sequence[Band]) -> list[ShrinkingLag] | None:
@@ -68,6 +75,27 @@ class HeldLoop(ContinuousLoop):
 
     def constant_lags(self, values: Sequence[Band]) -> list[holding.Lag]:
         return [holding.lag(self.system, band.polynomial, j, band.error) for j, band in enumerate(values)]
+
+    def _at_extremes(self, mode: Mode, law: Law, laws: Sequence[Band]) -> list[Motion]:
+        """The velocity is affine in each input, so it is a mixture of those at the input's least and greatest values.
+
+        No error is then left whose effect needs a bound, or that weakens an input which is far past its limit.
+        """
+        pairs = zip(self.constant_lags(laws), law.bounds(len(laws)), strict=True)
+        cases = [self._extreme_cases(lag, low, high, mode.guards) for lag, (low, high) in pairs]
+        return self.combined(Inputs(self.system, mode, cases, [], prod(map(len, cases)) > MOST_CASES))
+
+    def _extreme_cases(self, lag: holding.Lag, low: fmpq, high: fmpq, guards: Cuts) -> list[Case]:
+        """Each of the lag's laws, at each end of its error, where that is not clipped; and each limit where any is."""
+        values = [u + offset for u in lag.laws for offset in sorted({-lag.error, lag.error})]
+        if len(values) == 1:
+            return possible_cases(clipped_cases(values[0], low, high), guards, self.system)
+        rates, middle = holding.Rates(self.system), (values[0] + values[-1]) / 2
+        reach = holding.rounded_up(max(rates.size(rates.widened(u - middle)) for u in values))
+        _, *limits = clipped_cases(middle, low, high, -reach)
+        limits = [case for case in limits if not contradictory([*guards, *case[1]], self.system.domain.balls)]
+        free = [(f", free {k}", ((u - low) * (high - u),) if limits else (), u) for k, u in enumerate(values)]
+        return [*free, *limits]
 
     def _with_constant_errors(self, mode: Mode, law: Law, laws: Sequence[Band]) -> list[Motion]:
         """The velocity is affine in each input, so it is a mixture of those under the laws of that input's lag.

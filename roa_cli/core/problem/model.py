@@ -21,7 +21,7 @@ from roa_cli.core.problem.syntax import Tree, parts
 CLOCK = "(time)"  # the name of the state that keeps the time. No file can declare it
 # The rules by which a stored text is read. A result keeps its own, since they decide its inequalities. By those of
 # edition 1, `<=` in a set is `<` even if its sides are equal throughout, and a border that needs no piece may get one.
-# They also bound a held input's lag less closely.
+# They also bound a held input's lag less closely, and let its error count even where the input is clipped.
 EDITION = 2
 Box = tuple[tuple[fmpq, fmpq], ...]  # the two ends along each state
 

@@ -63,11 +63,21 @@ class Rates:
         return lambda field: sum((a * b for a, b in zip(slopes, field, strict=True)), self.ring.constant(0))
 
     def guess(self, rate: Rate, keep: Keep, powers: int = 1) -> Exact:
-        """The mean over the pieces, with 1/d as a series of so many powers, in those Chebyshev terms that are kept."""
-        modes, constant = self.system.modes, (0,) * self.ring.nvars()
-        usual = to_chebyshev(self.denominator)[constant]
+        """The mean over the pieces, with 1/d as a series of so many powers, in those Chebyshev terms that are kept.
+
+        The terms are those of the box. The cube round an ellipsoid's ball reaches far beyond X.
+        """
+        modes, denominator = self.system.modes, self.denominator
         mean = sum((rate(self._field(mode, mode.fields)) for mode in modes), self.ring.constant(0)) / len(modes)
-        reciprocal = sum(((1 - self.denominator / usual) ** k for k in range(powers + 1)), mean * 0) / usual
+        if self.system.problem.edition == 1 or not self.system.chart.ellipsoid:
+            return self._truncated(mean, denominator, keep, powers)
+        on_box = self._truncated(self._on_box(mean), self._on_box(denominator), keep, powers)
+        box_variables = map(self.system.placed, self.system.domain.ring.gens())
+        return on_box.compose(*map(self.widened, box_variables), *self.inputs)
+
+    def _truncated(self, mean: Exact, denominator: Exact, keep: Keep, powers: int) -> Exact:
+        usual = to_chebyshev(denominator)[(0,) * self.ring.nvars()]
+        reciprocal = sum(((1 - denominator / usual) ** k for k in range(powers + 1)), mean * 0) / usual
         whole = chebyshev_weights(remainder(mean * reciprocal, self.circles))
         kept = {
             e: fmpq((value * 2**KEPT_BITS + fmpq(1, 2)).floor(), 2**KEPT_BITS)

@@ -96,7 +96,7 @@ class System:
 
     @property
     def denominator(self) -> Exact:
-        return self._placed(self._cleared[1])
+        return self.placed(self._cleared[1])
 
     @property
     def floor(self) -> fmpq:
@@ -119,7 +119,7 @@ class System:
     def limits(self) -> tuple[Exact, ...]:
         """The polynomial constraints that cut the domain."""
         plain, limits = {i for ball in self.domain.balls for i in ball}, []
-        for g in (normalised(self._placed(g)) for g in self.box.state_inequalities()):
+        for g in (normalised(self.placed(g)) for g in self.box.state_inequalities()):
             shortfall = (
                 supremum(-g, self.domain.balls) if self.chart.plain else upper_bound(-g, [UNIT] * self.domain.variables)
             )
@@ -259,7 +259,7 @@ class System:
         pairs = zip(self.domain.ring.gens(), self._extent, strict=True)
         return self.chart.ellipsoid.coordinates([middle + half * z for z, (middle, half) in pairs])
 
-    def _placed(self, polynomial: Exact) -> Exact:
+    def placed(self, polynomial: Exact) -> Exact:
         """From the box's variables to the chart's."""
         if not self.chart.ellipsoid:
             return polynomial
@@ -268,9 +268,7 @@ class System:
 
     def _moved(self, rates: Sequence[Exact]) -> Field:
         """The field in the chart's variables, from the rates of the user's states in the box's."""
-        velocity = [
-            self._placed(rate) / (s * self.frame.rate) for rate, s in zip(rates, self.frame.scales, strict=True)
-        ]
+        velocity = [self.placed(rate) / (s * self.frame.rate) for rate, s in zip(rates, self.frame.scales, strict=True)]
         if shape := self.chart.ellipsoid:
             return tuple(
                 shape.coordinates([part + origin for part, origin in zip(velocity, shape.origin, strict=True)])
@@ -305,7 +303,7 @@ class System:
         found = []
         for piece in encloser.pieces(purpose, [*rates, *laws]):
             bands, given = ([encloser.trimmed(encloser.at(p, piece), piece) for p in each] for each in (rates, laws))
-            found.append(mode_of(encloser, piece, bands, given, self._placed, self._moved))
+            found.append(mode_of(encloser, piece, bands, given, self.placed, self._moved))
         return tuple(found)
 
     def _sets(self, purpose: str, pieces: Sequence[Sequence[Exact]], side: int) -> tuple[tuple[Exact, ...], ...]:
@@ -317,7 +315,7 @@ class System:
         (piece,) = encloser.pieces(purpose, inequalities)
         bands: list[Band] = [encloser.at(g, piece) for g in inequalities]
         bands = [encloser.trimmed(band, piece) if band.error else band for band in bands]
-        return shapes.merge_slabs([self._placed(encloser.projected(b.polynomial + side * b.error)) for b in bands])
+        return shapes.merge_slabs([self.placed(encloser.projected(b.polynomial + side * b.error)) for b in bands])
 
 
 def in_frame(problem: Problem, frame: Frame, chart: Chart | None = None) -> System:

@@ -48,13 +48,16 @@ def provable(system: System, law: Law, supports: tuple[Chart, ...] = ()) -> Law 
 
     `supports` are the charts of the cells that the link may rest on.
     """
-    rest = linear.trim(plant_of(system))
+    rest, forms = linear.trim(plant_of(system)), [law]
     if rest and (law.degree or law.given) and _is_pushed_out(system, law, *rest, supports):
         point = np.r_[system.ambient(rest[0][None])[0], rest[1]]
-        law = replace(law, rest=tuple(fmpq(round(value * 2**REST_BITS), 2**REST_BITS) for value in point))
-    lags = [each for _, _, laws in _loop(system).sampled_laws(law) for each in _lags(system, law, laws)]
-    known = all(error < 1 or error**2 < WORST_LAG**2 * mean_square(u, system.domain) for u, error in lags)
-    return law if known else None
+        forms.insert(0, replace(law, rest=tuple(fmpq(round(value * 2**REST_BITS), 2**REST_BITS) for value in point)))
+    return next((form for form in forms if _is_known(system, form)), None)
+
+
+def _is_known(system: System, law: Law) -> bool:
+    lags = (each for _, _, laws in _loop(system).sampled_laws(law) for each in _lags(system, law, laws))
+    return all(error < 1 or error**2 < WORST_LAG**2 * mean_square(u, system.domain) for u, error in lags)
 
 
 def largest_lag(system: System, law: Law) -> float:

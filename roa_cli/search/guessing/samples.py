@@ -17,7 +17,7 @@ from roa_cli.core.proof.program import Measure
 from roa_cli.core.system.law import Law
 from roa_cli.runtime.atlas import Cells
 from roa_cli.search.goals import goal_search
-from roa_cli.search.guessing import approach, orbits
+from roa_cli.search.guessing import approach, held, orbits
 from roa_cli.search.guessing.chart_states import ChartStates
 from roa_cli.search.guessing.motions import Motions
 from roa_cli.search.loops import loop_search
@@ -33,6 +33,8 @@ BAND = 1.2  # the objective covers this multiple of the set that the fit found
 BACKGROUND_WEIGHT = 0.03  # and gives the rest of X this weight, which keeps v moderate there
 NEARBY = 0.05  # the weight, beside the wanted states', of those on their way and those near the target
 MOST_RESTS = 6  # each is one more multiplier in every inequality
+MOST_DEAR_RESTS = 2
+WORTH_A_REST, WORTH_A_TIMER = 0.003, 0.05  # of the wanted states: what must end in a cell, and in no other
 
 
 class NoGuess(ArithmeticError):
@@ -177,13 +179,19 @@ class Sampler:
         even = self.states.even(len(self.wanted))
         holds = Cells(self.prover.system, known, self.inward).levels(np.r_[ends, even]) < -2 * self.depth
         worth = np.r_[np.ones(len(ends)), np.full(len(even), self.even_worth)]
-        chosen, allowed = list[int](), np.ones(len(known), bool)
-        while len(chosen) < MOST_RESTS and (gains := (worth @ holds) * allowed).max() > 0.003 * len(self.wanted):
+        chosen, allowed, dear = list[int](), np.ones(len(known), bool), np.array([*map(self._is_dear, known)])
+        least = np.where(dear, WORTH_A_TIMER, WORTH_A_REST) * len(self.wanted)
+        while len(chosen) < MOST_RESTS and (gains := (worth @ holds - least) * allowed).max() > 0:
             chosen.append(int(gains.argmax()))
+            allowed &= ~dear | (dear[chosen].sum() < MOST_DEAR_RESTS)
             worth, chart = worth * ~holds[:, chosen[-1]], known[chosen[-1]].chart
             if chart.ellipsoid and chart != self.claim.chart:  # each other ellipsoid doubles the inequalities
                 allowed &= [each.chart in (chart, self.claim.chart) or not each.chart.ellipsoid for each in known]
         return tuple(known[k] for k in sorted(chosen))
+
+    def _is_dear(self, cell: Cell) -> bool:
+        """Whether resting on it costs about as much as the claim itself."""
+        return False
 
     def _settled(self, cells: Sequence[Cell]) -> ensemble.Test:
         together = Cells(self.prover.system, cells, self.inward)
@@ -273,6 +281,9 @@ class LinkSampler(Sampler):
 
     def _motions(self) -> Motions:
         return self.loop.motions(self.system, self.plant.natures, self.guide)
+
+    def _is_dear(self, cell: Cell) -> bool:
+        return self.plant.states > held.FINE_TIMER_STATES and self.loop.needs_timer(cell, self.same_law)
 
     def _resting_places(self) -> Sequence[Cell]:
         run_out = [Cell(self.claim.chart, end) for end in self.claim.ends]

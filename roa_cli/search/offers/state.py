@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from enum import Enum, auto
 from itertools import chain
 
 import numpy as np
@@ -14,14 +15,14 @@ from roa_cli.core.record.relaxation import Relaxation
 from roa_cli.core.system.law import Law
 from roa_cli.runtime.atlas import Cells
 from roa_cli.search.laws.candidates import Candidate, has_split_links
-from roa_cli.search.loops import loop_search
+from roa_cli.search.loops import loop_search, search_kind
 from roa_cli.search.offers.chart_choice import ChartChoice
 from roa_cli.search.offers.first_link import FirstLink, first_link
 from roa_cli.search.offers.proposers import Fences, Links, Proposer, ProvedCells
 from roa_cli.search.offers.split_links import SplitLinks
 from roa_cli.search.offers.survey import Survey, Undecided
 from roa_cli.search.paper import fixed
-from roa_cli.search.proving.prover import DEAR_STATES, Prover
+from roa_cli.search.proving.prover import Prover
 from roa_cli.search.scheduling.scheduler import Proposal
 from roa_cli.search.scheduling.workers import Outcome, Task, Workers
 from roa_cli.simulation import ensemble
@@ -30,6 +31,12 @@ LEAST_POTENTIAL = 0.004  # of its side's set, where only that side is searched
 SMALL_WIDTH = 0.05  # of each range: a first inner set is worth having from this size
 FIRST_LINK_SECONDS = 1.5  # estimated; it only orders the outcomes, since that link is tried whatever it costs
 NEGLIGIBLE = 5e-5  # of the set: a claim that adds less is not kept
+
+
+class Stage(Enum):
+    AHEAD = auto()
+    UNDER_WAY = auto()
+    BACK = auto()
 
 
 class SearchState:
@@ -62,8 +69,7 @@ class SearchState:
         self.kept, self.work = list[Relaxation](), 0.0  # in estimated seconds
         self.failed: dict[str, Relaxation] = {}  # the last on each side
         self._begun, self._back = Counter[str](), Counter[str]()  # attempts on each side
-        self._constructing = False  # whether the first link has been begun
-        self._awaits_first = False  # and is not yet back
+        self._first = Stage.AHEAD  # of the constructed first link
 
     def take_as_inner(self, holds: Callable[[Floats], Booleans]) -> None:
         """For a set that another method has proved, in a search of the outer side. No link can rest on it."""
@@ -82,7 +88,7 @@ class SearchState:
         has_links = not link_kind(problem).lacks(problem) and self._is_provable
         first = [*self._first_link()] if has_links and self._needs_first_link() else []
         yield from first
-        if problem.loop_values and (first or self._awaits_first):
+        if problem.loop_values and (first or self._first is Stage.UNDER_WAY):
             return  # where inputs are off, a link is far cheaper and closer if it can rest on the first
         if not SplitLink.lacks(problem) and has_split_links(problem):
             yield from self.split_links.proposals()
@@ -99,9 +105,8 @@ class SearchState:
         return not self.only or proposal.potential > LEAST_POTENTIAL * self.undecided.shares[self.only]
 
     def _needs_first_link(self) -> bool:
-        """In few states a fit nearly always finds far more, so there it is constructed only if that has failed."""
-        failed = self._back["inner"] > 0 and not self.proved.inner
-        return not self._constructing and (failed or self.prover.plant.states >= DEAR_STATES)
+        problem, failed = self.prover.system.problem, self._back["inner"] > 0 and not self.proved.inner
+        return self._first is Stage.AHEAD and (failed or search_kind(problem).begins_on_an_ellipsoid(problem))
 
     def _first_link(self) -> Iterator[Proposal[Task]]:
         if task := first_link(self.prover, self.home, self.charts.whole):
@@ -111,8 +116,8 @@ class SearchState:
     def start(self, task: Task) -> Callable[[], Outcome]:
         side, constructs = task.claim.side, isinstance(task, FirstLink)
         self._begun[side] += 1
-        self._constructing |= constructs
-        self._awaits_first |= constructs
+        if constructs:
+            self._first = Stage.UNDER_WAY
         self.prover.progress.working(task.description)
         wait = self.workers.start(task)
 
@@ -120,7 +125,7 @@ class SearchState:
             outcome = wait()
             self._back[side] += 1
             if constructs:
-                self._awaits_first = False
+                self._first = Stage.BACK
                 self.proved.constructed += [cell for each in outcome.relaxations for cell in each.cells]
             else:
                 self.sides[side].note(task.claim, failed=bool(outcome.failure))
