@@ -67,6 +67,7 @@ class Chooser:
     tolerance: float  # of a function's swing; one that is closer is not split
     inside: Callable[[Floats], np.ndarray]  # whether points of the box are in X
     inputs: int = 0  # they come after the box's variables, and before the uncertain values
+    straight: bool = False  # whether a function of an input is to be a straight line, whatever that leaves
     chosen: dict[str, tuple[Approximation, ...]] = field(default_factory=dict)
     _insides: dict[tuple[int, ...], Booleans] = field(default_factory=dict, init=False)
 
@@ -79,6 +80,8 @@ class Chooser:
         has_input = any(self.problem_variables <= k < steered for k in used)
         if min(used, default=steered) >= steered:  # it becomes an uncertain value itself
             found = [_approximation(atom, low, high, 0, 1.0005)]
+        elif has_input and self.straight:
+            found = [_approximation(atom, low, high, 1, SLACK)]
         elif self.pieces > 1 and key.startswith(DYNAMICS) and not argument.error and not has_input:
             # The innermost function is cut. Pieces are sets of states, so one of an input cannot be.
             found = self._split(atom, low, high, max(1, (self.highest - 1) // degree(argument.polynomial)))

@@ -33,12 +33,14 @@ MOST_CUT_FUNCTIONS = 16  # with more, as in a neural network, cutting them gives
 
 @lru_cache(maxsize=64)
 def fitted(system: System, chart: Chart, fine: bool = False) -> Chart:
-    """The chart with a degree and approximations. Raises InputError if none can be proved."""
+    """The chart with approximations and a degree, at most its own if it has one. Raises InputError."""
     problem = unlifted(system.problem) if chart.plain else system.problem
     if all(atom.switches for atom in problem.atoms):
         return chart
     tolerance, best, fault = _tolerance(system, fine), (np.inf, chart), ""
     for highest, pieces in _options(len(problem.states), fine):
+        if 0 < chart.degree < highest:
+            continue
         if pieces > 1 and sum(not atom.switches for atom in problem.atoms) > MOST_CUT_FUNCTIONS:
             break
         if pieces > 1 and best[0] <= _not_worth_pieces(system):
@@ -91,6 +93,15 @@ def _smoother(system: System, chart: Chart, fine: bool) -> Chart | None:
                 if cheaper or (error_share < least / 2 and least > tolerance):
                     best, least = candidate, error_share
     return best
+
+
+@lru_cache(maxsize=4)
+def straight_in_inputs(system: System, chart: Chart) -> Chart:
+    """The chart with each function of an input as a straight line, for a law whose powers have too high a degree."""
+    if chart.approximations and not system.problem.affine and len(system.in_chart(chart).modes) == 1:
+        with suppress(RoaError):
+            return _built(system, replace(chart, approximations=()), 1, _tolerance(system, False), straight=True)[0]
+    return chart
 
 
 def with_values(system: System, chart: Chart, scaled: Floats) -> Chart:
@@ -176,7 +187,7 @@ def _options(states: int, fine: bool) -> Iterator[tuple[int, int]]:
         yield from ((highest, pieces) for pieces in (2, 3, 5) for highest in degrees[1:3])
 
 
-def _built(system: System, chart: Chart, pieces: int, tolerance: float) -> tuple[Chart, int]:
+def _built(system: System, chart: Chart, pieces: int, tolerance: float, straight: bool = False) -> tuple[Chart, int]:
     """The chart with the approximations that building its system asks for, and its number of modes."""
     plant, draft = plant_of(system), System(system.problem, system.frame, chart)
 
@@ -190,7 +201,7 @@ def _built(system: System, chart: Chart, pieces: int, tolerance: float) -> tuple
         ]
         chart = replace(chart, degree=max(chart.degree, *map(degree, exact)))
     chooser = Chooser(
-        draft.box.domain.variables, chart.degree, pieces, tolerance / 2, inside, len(system.problem.inputs)
+        draft.box.domain.variables, chart.degree, pieces, tolerance / 2, inside, len(system.problem.inputs), straight
     )
     draft = System(system.problem, system.frame, chart, chooser)
     modes = len(draft.given_modes if system.problem.controller.given else draft.modes)

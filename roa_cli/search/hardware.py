@@ -10,6 +10,7 @@ from flint import fmpq
 from roa_cli.arrays import Floats
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.predictor import MOST_BLUR, Predictor
+from roa_cli.core.claims.regions import DEPTH
 from roa_cli.core.claims.startup import RunningLink, Startup
 from roa_cli.core.loops.single import least_slip
 from roa_cli.core.proof.program import Measure
@@ -33,6 +34,7 @@ POINTS = 16000  # of a chart; those in the cell weigh in a start-up's objective
 BLIND_CALLS = 1  # of extreme inputs, beyond the delay: about what the first calls and the proof lose
 SHARE_OF_SEARCH, LEAST_SECONDS = 0.5, 6.0  # the work for all start-ups
 SPARE = 2  # on the rounding of the law, whose variables differ a little from chart to chart
+DEEP_SHARE = 0.97
 WORTH_A_STARTUP = 0.02  # of the inner set: what a cell must add to those that have one
 
 
@@ -125,13 +127,21 @@ def _weighted_states(system: System) -> tuple[Floats, Floats]:
     return y, np.full(len(y), abs(np.linalg.det(shape.floats[1])) if shape else 1.0)
 
 
+def _can_spare_depth(system: System, cell: Cell) -> bool:
+    """Whether there is a time of arrival to bound, and next to all of the cell is deep."""
+    levels = cell.level(system.variables_at(_weighted_states(system)[0]))
+    return bool(system.problem.target and np.sum(levels < -float(DEPTH)) >= DEEP_SHARE * np.sum(levels < 0))
+
+
 def _sized(
     prover: Prover, cell: Cell, link: RunningLink, first_blur: tuple[fmpq, ...], seconds: float
 ) -> tuple[Startup, float]:
     """The finest that costs this at most, or else the coarsest; and its work."""
-    edges = len(prover.system.in_chart(cell.chart).state_set.generators)
+    system = prover.system.in_chart(cell.chart)
+    edges = len(system.state_set.generators)
     law = replace(link.law, rest=())
     plain = Startup(chart=cell.chart, order=link.order, cell=cell, law=law, first_blur=first_blur, edges=edges)
+    plain = replace(plain, ends_deep=_can_spare_depth(system, cell))
     best = plain, prover.seconds(prover.program(plain))
     for finer in (
         replace(plain, edge_order=2),

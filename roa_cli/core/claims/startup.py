@@ -90,6 +90,7 @@ class Startup(SosClaim):
     first_blur: tuple[fmpq, ...]
     edges: int  # of X, in the chart
     edge_order: int = 1
+    ends_deep: bool = False  # in the cell, where its link's time has a far closer bound
     cuts: int = 1  # the stages in each of the two times, with a period. A map has one for each step
 
     @property
@@ -115,14 +116,16 @@ class Startup(SosClaim):
 
     def guarantee(self, system: System, evidence: Evidence) -> Guarantee:
         (cell,), policy = self.cells(evidence.solution.polynomials), OneLaw(system.in_chart(self.chart), self.law)
-        return Guarantee(system, basins=(Basin(cell.region(system, "inner"), policy, stands_alone=False),))
+        basin = Basin(cell.region(system, "inner"), policy, stands_alone=False, ends_deep=self.ends_deep)
+        return Guarantee(system, basins=(basin,))
 
     def program(self, system: System) -> Program:
         edges, level = system.state_set.generators, self.cell.level.exact()
         fits = self.cell.chart == self.chart and self.edges == len(edges)
         require_that(fits and system.problem.delay and self.cuts > 0, "it does not fit its cell or the problem")
         program, stages, firsts = Program(system.domain), self._stages(system), []
-        ends = [level + ROUNDING * size(level), *(-g for g in edges)]  # the bound on the time needs some depth
+        depth = ROUNDING * size(level) + (regions.DEPTH if self.ends_deep else 0)  # a bound on the time needs some
+        ends = [level + depth, *(-g for g in edges)]
         for k, (name, end) in enumerate(zip(self.level_names, ends, strict=True)):
             degree = 2 * (self.edge_order if k else self.order)
             row = [program.polynomial(f"{name} after {j}" if j else name, degree) for j in range(len(stages))]

@@ -35,6 +35,7 @@ class Basin:
     name: Hashable = None  # by which later claims say more of it
     stands_alone: bool = True  # it hands no state to an earlier basin
     is_never_left: bool = False  # even from within the target
+    ends_deep: bool = False  # it leads deep into a `running` basin
     half_spaces: Floats | None = None  # rows [h, b] for h y <= b, if it is that polytope
 
 
@@ -243,7 +244,8 @@ class Guarantee:
         if not self.basins:
             return where(self.target.level(point) < 0, 0, np.inf) if self.inner_starts else as_value(0)
         if self.running:
-            return where(self.target.level(point) < 0, 0, self._time_after_a_reset(point))
+            time = self._time_after_a_reset(point, all(basin.ends_deep for basin in self.basins))
+            return where(self.target.level(point) < 0, 0, time)
         here, anywhere = zip(*(self._durations(basin, point) for basin in self.basins), strict=True)
         count = 2 * len(self.basins)
         by_rank = np.arange(count).reshape(-1, 2).T
@@ -253,11 +255,12 @@ class Guarantee:
         time = least(where(numbers <= least(numbers), bounds, np.inf))
         return where(self.target.level(point) < 0, 0, minimum(time, self.system.problem.goal.at_the_latest()))
 
-    def _time_after_a_reset(self, point: Point) -> Value:
-        """The time until the loop runs, and then that in every rank."""
+    def _time_after_a_reset(self, point: Point, is_deep: bool = False) -> Value:
+        """The time until the loop runs, and then that in every rank. A state that is then deep in a basin stays so."""
         problem = self.system.problem
         until_it_runs = float(problem.delay + len(problem.pending) * (problem.call_time or 0)) * SAFETY
-        times = join(until_it_runs, *(self._durations(basin, point)[1] for basin in self.running))
+        by_tier = (self._durations(basin, point)[1] for basin in self.running)
+        times = join(until_it_runs, *(each[0] if is_deep else each for each in by_tier))
         return minimum(reduced("total", times), problem.goal.at_the_latest())
 
     def _durations(self, basin: Basin, point: Point) -> tuple[Value, Value]:

@@ -17,6 +17,7 @@ from roa_cli.core.system.law import Law
 from roa_cli.core.system.normal_form import System
 from roa_cli.language.allowed_inputs import deepest_input
 from roa_cli.search.laws import energy, improvement, linear, periodic, region, set_points, trials
+from roa_cli.search.laws.pursuit import pursuits
 from roa_cli.search.proving.prover import Prover
 from roa_cli.simulation import allowed_inputs, ensemble, sampling
 from roa_cli.simulation.plant import Plant, plant_of
@@ -45,6 +46,7 @@ class Candidate:
     constant: bool = False  # whether its inputs are the same at every state
     part_range: bool = False  # constant, between rest and a limit: only split links use it
     pursues: bool = False  # it heads for the target, so its links may have a measure of their progress
+    drives: bool = False  # and it does so at full speed, with a steering law of a higher degree
     _written: dict[int, Law | None] = field(default_factory=dict)
 
     def law(self, system: System) -> Law | None:
@@ -105,7 +107,8 @@ def simple_laws(system: System) -> list[Candidate]:
     ]
     laws = [each for each in laws if each.law(system)]
     return laws or [
-        replace(as_written("pursuit", law, system), pursues=True) for law in linear.pursuits(system, starts(plant))
+        replace(as_written("pursuit", law, system), pursues=True, drives=drives)
+        for law, drives in pursuits(system, starts(plant))
     ]
 
 

@@ -1,6 +1,6 @@
 """Equilibria and what linearising about them gives: simple feedback laws and a quadratic Lyapunov function."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +14,6 @@ from roa_cli.simulation import ensemble
 from roa_cli.simulation.loops import Function
 from roa_cli.simulation.plant import Plant, plant_of
 
-PURSUIT_GAINS = (1.5, 4.0)
 STILL_DECAY = 1e-4  # LQR needs a state that it cannot steer to decay; at this rate its law still follows that state
 SECANT = 0.7  # of an input's half range: the step over which one that is not affine is linearised
 
@@ -138,25 +137,6 @@ def linear_law(system: System, state: Floats, inputs: Floats, gains: Floats) -> 
 
 def constant(system: System, inputs: Floats) -> Law:
     return Law(tuple(Series(np.zeros((1, system.domain.variables), int), np.array([float(u)])) for u in inputs), True)
-
-
-def pursuits(system: System, starts: Floats) -> Iterator[Law]:
-    """Laws that turn the state towards the target: they raise the first derivative of its g that the inputs reach."""
-
-    def along(function: Exact, field: tuple[Exact, ...]) -> Exact:
-        change = sum((function.derivative(i) * part for i, part in enumerate(field)), function * 0)
-        return remainder(change, system.domain.circles)
-
-    drift, *gains = system.modes[0].fields[: 1 + len(system.problem.inputs)]
-    g = sum(plant_of(system).goal.wanted_polynomials(system), system.domain.ring.constant(0))
-    for _ in range(0 if system.chart.ellipsoid else system.domain.states):
-        laws = [Series.of(along(g, gain)) for gain in gains]
-        sizes = [np.abs(law(system.domain.lift(starts))).mean() for law in laws]
-        for gain in PURSUIT_GAINS if any(sizes) else ():
-            yield Law(tuple(law.scaled(gain / (size or 1)) for law, size in zip(laws, sizes, strict=True)), True)
-        if any(sizes):
-            return
-        g = along(g, drift)
 
 
 def lyapunov_matrix(plant: Plant, field: Function, point: Floats) -> Floats | None:

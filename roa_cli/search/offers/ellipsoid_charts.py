@@ -38,8 +38,8 @@ def shape_of(system: System, origin: Floats, axes: Floats, size: fmpq) -> Ellips
     return shape if fits and shape.magnification <= MAX_MAGNIFICATION else None
 
 
-def chart_on(system: System, shape: Ellipsoid | None, fine: bool = False) -> Chart | None:
-    chart = shape and charts.local(system, Chart(True, shape), fine)
+def chart_on(system: System, shape: Ellipsoid | None, fine: bool = False, most_degree: int = 0) -> Chart | None:
+    chart = shape and charts.local(system, Chart(True, shape, degree=most_degree), fine)
     return chart if chart and charts.roughness(system.in_chart(chart)) < USELESS else None
 
 

@@ -42,6 +42,7 @@ CAUTION, MOST_DOUBT = 2.5, 0.35  # a bound that shrinks is about so many times s
 MOST_DESIGNS = 3  # each goes on from the last
 ROOM = fmpq(17, 16)  # of the chart's radius to the ellipsoid's
 THIN_AXES = 15  # the ratio of its longest axis to its shortest, from which a remainder must be far smaller
+LAGGING_DEGREE = 5  # of the chart at most, where inputs are off: a higher one costs four times as much, for no more
 FILLED = 0.1  # of its chart: a cell that holds less has failed
 BETA_SHARE = 0.1  # of the least fall that the design has
 SMALLEST_FALL = 1e-3  # of the slowest rate; a smaller beta would magnify the repair too much
@@ -106,7 +107,8 @@ class FirstLink:
         """Proved and of about this size, or None."""
         whole, designed = prover.system.in_chart(self.claim.chart), self._law(prover, design)
         shape = ellipsoid_charts.shape_of(whole, design.centre, design.axes, size * ROOM)
-        chart = ellipsoid_charts.chart_on(prover.system, shape, fine=np.linalg.cond(design.axes) > THIN_AXES)
+        is_thin = np.linalg.cond(design.axes) > THIN_AXES
+        chart = ellipsoid_charts.chart_on(prover.system, shape, is_thin, LAGGING_DEGREE if self.lag else 0)
         if chart is None:
             return None
         loop = loop_search(system := prover.system.in_chart(chart))

@@ -192,7 +192,8 @@ class Links(Proposer):
         nested = states >= 2 * DEAR_STATES or all(chart.ellipsoid for chart in self._places)
         laws = dict(self.proved.link_laws)
         largest_step = min(MOST_GROWTH, NESTED_GROWTH**states) * base
-        for (k, candidate), chart in product(enumerate(self.candidates), self._places):
+        for (k, candidate), place in product(enumerate(self.candidates), self._places):
+            chart = charts.straight_in_inputs(self.prover.system, place) if candidate.drives else place
             if candidate.part_range or (law := self._law(candidate, chart)) is None:
                 continue
             won, known = self.survey.won(k, chart), self.known(self._supports(chart), chart)
