@@ -41,6 +41,7 @@ class GoalSearch:
     source_discounts: ClassVar[tuple[float, ...]] = (1.0, 0.5, 2.0)  # of the dynamics' rate, for the paper's extraction
     closeness: ClassVar[int] = 1  # times nearer than the target's edge: where the fit's samples begin
     why_not_invariant: ClassVar[str] = ""
+    tunes_laws: ClassVar[bool] = True  # whether a fit may change a linear law
     sliver: ClassVar[float] = 0.45  # of its greatest fullness: a thinner region may run off unseen by the samples
 
     problem: Problem
@@ -95,6 +96,7 @@ class ReachingInTime(GoalSearch):
         "With a `horizon`, nothing is proved about what happens after it. Leave it out to ask for all time."
     )
     sliver = 0.0
+    tunes_laws = False  # the fit would buy its descent with gains so steep that no proof follows
 
     def far_inputs(self, plant: Plant) -> Iterable[Floats]:
         return corners(plant.inputs)
@@ -121,7 +123,7 @@ class _Staying(GoalSearch):
 
 
 class StayingUntil(_Staying, ReachingInTime):
-    pass
+    tunes_laws = True
 
 
 class StayingForEver(_Staying):

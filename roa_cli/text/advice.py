@@ -245,10 +245,11 @@ def _inner(result: Result) -> str:
     if problem.inner.orders or problem.inner.betas or fixed.is_fixed(problem.inner):
         beta = shown_goal(problem).other_beta
         return f"To prove more, leave `inner` out for a full search, raise `inner.order` above {order}, or {beta}."
-    remedies = (
-        [f"set `inner.order` above {order}"] if result.guarantee.basins else shown_goal(problem).ways_to_a_first_set()
-    )
-    if result.guarantee.basins and not order:  # a setting would rule out the method that found them
+    if not result.guarantee.basins:
+        remedies = shown_goal(problem).ways_to_a_first_set()
+    elif order:
+        remedies = [f"set `inner.order` above {order}"]
+    else:  # a setting would rule out the method that found them
         remedies = []
     remedies += [*shown_loop(problem).easier_proofs(), "narrow the state ranges"]
     return f"To prove more, {_more_effort(problem)}{', or '.join(remedies)}."

@@ -13,6 +13,7 @@ from roa_cli.core.claims.predictor import Predictor
 from roa_cli.core.claims.startup import RunningLink, Startup
 from roa_cli.core.guarantee.axes import Point
 from roa_cli.core.guarantee.regions import Role
+from roa_cli.core.guarantee.routines import Routines
 from roa_cli.core.guarantee.surroundings import with_box
 from roa_cli.core.guarantee.values import routine
 from roa_cli.core.record.verification import check_record
@@ -97,6 +98,13 @@ def test_inner_states_succeed_and_are_most_of_those_that_can(loop, goal):
     if goal == "reach":
         first = (np.abs(path[:, :, 0]) < 0.4).argmax(axis=0) * (1 if problem.discrete else 0.04 / SUBSTEPS)
         assert (first <= result.arrives_within(starts)).all()
+
+
+def test_a_start_up_that_ends_deep_in_its_cell_has_a_far_closer_time():
+    result = on_the_line("late and noisy", "reach")
+    shallow = tuple(replace(basin, ends_deep=False) for basin in result.guarantee.basins)
+    loose = result.atlas.run(Routines(replace(result.guarantee, basins=shallow)).time_to_target, np.array([[0.3]]))
+    assert result.arrives_within([[0.6]])[0] < loose.item() / 10
 
 
 def test_a_deadline_is_met_or_the_state_is_not_claimed():

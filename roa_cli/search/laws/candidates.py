@@ -96,7 +96,8 @@ def starts(plant: Plant) -> Floats:
 
 
 def simple_laws(system: System) -> list[Candidate]:
-    """Clipped LQR laws, with the states weighted by their ranges or by the target; else laws that turn towards it."""
+    """Clipped LQR laws, with the states weighted by their ranges or by the target. Unless those steady the system,
+    also laws that turn towards the target."""
     plant = plant_of(system)
     sizes = set_points.relative_room(plant)
     weightings = [None, sizes] if sizes.min() < 0.5 else [None]
@@ -106,7 +107,9 @@ def simple_laws(system: System) -> list[Candidate]:
         for cost in LQR_COSTS
     ]
     laws = [each for each in laws if each.law(system)]
-    return laws or [
+    if laws and linear.is_steadied(plant):
+        return laws
+    return laws + [
         replace(as_written("pursuit", law, system), pursues=True, drives=drives)
         for law, drives in pursuits(system, starts(plant))
     ]

@@ -15,6 +15,7 @@ from roa_cli.simulation.loops import Function
 from roa_cli.simulation.plant import Plant, plant_of
 
 STILL_DECAY = 1e-4  # LQR needs a state that it cannot steer to decay; at this rate its law still follows that state
+LEAST_DECAY = 1e-6
 SECANT = 0.7  # of an input's half range: the step over which one that is not affine is linearised
 
 
@@ -119,6 +120,14 @@ def lqr_gains(
     weights = np.eye(plant.states) / (1 if sizes is None else sizes**2)
     regulator = plant.loop.lqr(*linearised(plant, *rest), weights, input_cost)
     return (*rest, -regulator[0]) if regulator else None
+
+
+def is_steadied(plant: Plant) -> bool:
+    """Whether LQR makes every mode decay. Rounding can give it a solution even where a mode is out of its reach."""
+    if (design := lqr_gains(plant, 1.0)) is None:
+        return False
+    (a, b), own = linearised(plant, *design[:2]), slice(plant.own_states)
+    return bool(plant.loop.growth(np.linalg.eigvals((a + b @ design[2])[own, own])).max() < -LEAST_DECAY)
 
 
 def lqr(system: System, input_cost: float, sizes: Floats | None = None) -> Law | None:

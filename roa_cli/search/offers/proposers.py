@@ -190,7 +190,7 @@ class Links(Proposer):
     def proposals(self) -> Iterator[Proposal[Task]]:
         base, states = self._base(), self.prover.plant.states
         nested = states >= 2 * DEAR_STATES or all(chart.ellipsoid for chart in self._places)
-        laws = dict(self.proved.link_laws)
+        laws, tuned = dict(self.proved.link_laws), self.goal.tunes_laws and not settings.has_one_law(self.problem)
         largest_step = min(MOST_GROWTH, NESTED_GROWTH**states) * base
         for (k, candidate), place in product(enumerate(self.candidates), self._places):
             chart = charts.straight_in_inputs(self.prover.system, place) if candidate.drives else place
@@ -200,7 +200,7 @@ class Links(Proposer):
             potential = self.survey.weights[won].sum()
             waits = nested and chart.approximations and potential > largest_step
             if won.sum() >= (self.fewest_starts if known else 1) and not waits:
-                link, tuned = self._draft(chart, law), not settings.has_one_law(self.problem)
+                link = self._draft(chart, law)
                 draft = LinkAttempt(link, law, known=known, law_name=candidate.method, tuned=tuned, laws=laws)
                 yield from self._offers(draft, k, won, min(potential, MOST_GROWTH * base) if known else potential)
 
