@@ -33,7 +33,8 @@ LEAST_BUDGET, MOST_BUDGET = 1.5, 20.0  # estimated seconds
 FIRST_ROUND = 0.5  # of the budget: what giving each link its first time may cost
 LEAP_SECONDS = 1.0  # estimated
 WORTHWHILE = 0.7  # of a link's time: if a higher order leaves more, no further one is tried
-LOOSE = 4.0  # times the longest simulated time: a bound above this is tried again with a decay
+CLOSE = 3.0  # times the longest simulated time: a bound below this is left as it is
+LOOSE = 4.0  # and one above this is tried again with a decay
 DECAYS = (0.5, 0.15, 0.04)  # times the logarithm of that factor; the first that is proved is taken
 TIMER_POINTS = 8000  # of the chart; those in the cell weigh in the objective
 TIMED_PATHS, TIMED_STEPS = 200, 400  # from which the unit of time is chosen
@@ -158,9 +159,13 @@ class Timers:
                 if each.proved and _longest(each) < before:
                     self.best[_arrival(each).cell.fact("inner")] = each
             might_yet_hold = self.longest(task) == np.inf and task.claim.order <= task.link_order
-            if might_yet_hold or 0 < self.longest(task) < WORTHWHILE * before:
+            if might_yet_hold or (self._is_loose(task) and self.longest(task) < WORTHWHILE * before):
                 promising.append(task)
         return promising
+
+    def _is_loose(self, task: Timing) -> bool:
+        best = self.best.get(task.claim.cell.fact("inner"))
+        return best is not None and _longest(best) > CLOSE * float(_arrival(best).unit)
 
     def seconds(self, task: Timing) -> float:
         if (key := (task.claim.cell, task.claim.order)) not in self._seconds:

@@ -55,9 +55,8 @@ def test_its_states_arrive_within_the_proved_time(result):
 
 def test_it_is_refused_under_another_law(result):
     link = resting(result)
-    assert "it rests on something that no earlier claim proves" in faults_with(
-        result, link, law=replace(link.claim.law, saturate=False)
-    )
+    faults = faults_with(result, link, law=replace(link.claim.law, saturate=False))
+    assert "a cell whose link has another law needs a timer" in faults
     assert not faults_with(result, link)
 
 

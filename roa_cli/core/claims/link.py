@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from roa_cli.core.claims import regions
-from roa_cli.core.claims.claim import Cell, Polynomials, SteeringClaim
+from roa_cli.core.claims.claim import Cell, Chain, SteeringClaim
 from roa_cli.core.claims.coverage import FLOWS_AND_MAPS, SHAPES, Coverage
 from roa_cli.core.claims.descent import Descent, cover
 from roa_cli.core.claims.handover import can_take_over, require_handovers, where_it_may_act
@@ -52,15 +52,14 @@ class Link(Descent, SteeringClaim):
     def premises(self) -> Iterator[Hashable]:
         yield from super().premises()
         yield from range_premises(self.law, self.chart)
-        for cell in self.same_law:
-            yield from (cell.fact("inner"), self._steers(cell))
+        yield from (cell.fact("inner") for cell in self.same_law)
 
-    def conclusions(self, polynomials: Polynomials) -> Iterator[Hashable]:
-        yield from super().conclusions(polynomials)
-        yield from (self._steers(cell) for cell in self.cells(polynomials) if not cell.others)
-
-    def _steers(self, cell: Cell) -> Hashable:
-        return "link", cell.fact("inner"), self.law.fingerprint
+    def objections_to_chain(self, chain: Chain) -> Iterator[str]:
+        """If two claims have one cell, the controller and the bound on the time go by the first."""
+        firsts = dict(reversed(chain))
+        for first in (firsts.get(cell.fact("inner")) for cell in self.same_law):
+            if not (isinstance(first, Link) and first.law.fingerprint == self.law.fingerprint):
+                yield "a cell whose link has another law needs a timer"
 
     @property
     def rests(self) -> tuple[Cell, ...]:
