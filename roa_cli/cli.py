@@ -1,6 +1,8 @@
 """The `roa` command: its subcommands, and errors as messages with an exit status."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import signal
@@ -8,6 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any, NoReturn
 
 import click
@@ -54,11 +57,19 @@ def _exit(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+@cache
+def _spare_the_collector() -> None:
+    """Searching the libraries' objects for cycles, as they load and at the end, is a quarter of a short command."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def main(self, *arguments: Any, **options: Any) -> Any:
+        _spare_the_collector()
         try:
             return super().main(*arguments, **options)
         except OSError as error:  # here, because --help prints before `invoke`

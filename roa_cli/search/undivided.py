@@ -32,6 +32,7 @@ from roa_cli.search.proving.prover import Prover, versions
 from roa_cli.search.scheduling import efforts
 from roa_cli.search.scheduling.running import run_search
 from roa_cli.search.scheduling.workers import Workers
+from roa_cli.search.startups import startups
 from roa_cli.search.takeover import with_takeover
 from roa_cli.search.terminal import start_terminal_link
 from roa_cli.search.whole_chart import whole_chart
@@ -62,11 +63,12 @@ def find_claims(
     result = with_home_law(Result(system, sets.claims, versions(prover.solver)))
     if only:
         return _started(prover, workers, replace(result, failures=_failures(result, sets.failed)), sets.searched)
+    result = _started(prover, workers, result, sets.searched)
     terminal, timers = list[Relaxation](), list[Relaxation]()
     if sets.searched:
         step = partial(_terminal_link_and_timers, prover, workers, result, sets.searched)
         terminal, timers = in_time(step, Grace.SEARCH) or ([], [])
-    result = _started(prover, workers, replace(result, relaxations=[*result.relaxations, *terminal]), sets.searched)
+    result = replace(result, relaxations=[*result.relaxations, *terminal])
     claims = in_time(partial(with_invariance, prover, result), Grace.ADDITION) or result.relaxations
     result = Result(system, claims, result.versions, _failures(result, sets.failed))
     return replace(result, relaxations=[*with_takeover(result), *timers, *forecasts(result)])
@@ -74,8 +76,8 @@ def find_claims(
 
 def _started(prover: Prover, workers: Workers, result: Result, searched: float) -> Result:
     """With the start-ups that a delay needs."""
-    startups = in_time(partial(hardware.startups, prover, workers, result, searched), Grace.ADDITION) or []
-    return replace(result, relaxations=[*result.relaxations, *startups])
+    added = in_time(partial(startups, prover, workers, result, searched), Grace.ADDITION) or []
+    return replace(result, relaxations=[*result.relaxations, *added])
 
 
 def with_home_law(result: Result) -> Result:
@@ -111,7 +113,8 @@ def _find_sets(
         if predictor and home.proved:
             system_of_laws = system.in_chart(home.claim.chart)
             if law := hardware.the_one_law(system_of_laws, candidates[0], predictor):
-                home, candidates = laws.home_claim(system_of_laws, law), [law]
+                # No link may use the others, but they show the fences which states no input saves.
+                home, candidates = laws.home_claim(system_of_laws, law), [law, *candidates[1:]]
                 add(Relaxation(replace(predictor, slip=(law.law(system_of_laws) or Law()).slip), proved=True))
     if problem.inputs and not InputRange.lacks(problem):
         add(home)

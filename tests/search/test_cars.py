@@ -15,19 +15,23 @@ YARD += "inputs: {speed: [-1, 1], steer: [-0.8, 0.8]}\ndynamics: {x: speed*cos(h
 CAR, UNICYCLE = YARD + "heading: 3*speed*tan(steer)}", YARD + "heading: 4*steer}"
 
 
+def drives(law):
+    return law.polynomials[0].degree == 0
+
+
 @pytest.mark.parametrize("text", [CAR, UNICYCLE], ids=["car", "unicycle"])
 def test_driving_ahead_or_astern_wins_far_more_than_going_straight(text):
     system = system_of(text)
     prover, scores = Prover(system), {True: [], False: []}
-    for each in candidates.simple_laws(system):
-        scores[each.drives].append(trials.score(prover, system, each.law(system), candidates.starts(prover.plant)))
+    for law in (each.law(system) for each in candidates.simple_laws(system)):
+        scores[drives(law)].append(trials.score(prover, system, law, candidates.starts(prover.plant)))
     assert len(scores[True]) == 2 and min(scores[True]) > 0.7 and max(scores[False]) < 0.4
 
 
 def test_a_straight_line_for_the_steering_keeps_the_degree_low_and_holds_the_truth():
     system = system_of(CAR)
     straight = system.in_chart(charts.straight_in_inputs(system, system.chart))
-    law = next(each for each in candidates.simple_laws(system) if each.drives).law(system)
+    law = next(filter(drives, (each.law(system) for each in candidates.simple_laws(system))))
     assert max(degree(part) for motion in loop_of(straight).motions(law) for part in motion.field) <= 3
     ((_, (line,)),) = straight.chart.approximations
     angles = np.linspace(float(line.low), float(line.high), 200)

@@ -133,8 +133,9 @@ class Sampler:
         self.claim = self._rest_on(self._rests(known) if known else ())
         self.settled = self._settled(self._resting_places())
 
-    def sample(self, opposed: Sequence[Cell]) -> FitSamples | None:
-        """None if no wanted state is in the region. `opposed` are the other side's cells."""
+    def sample(self, opposed: Sequence[Cell], opposed_states: Floats | None = None) -> FitSamples | None:
+        """None if no wanted state is in the region. `opposed` are the other side's cells, and the states are of any
+        further set that it has."""
         even, near = self.states.even(self.count), self.states.near_target(self.count // 5, self.goal.closeness)
         nearby, probes, unfollowed = self._dealt(even, near)
         y = np.r_[self.wanted, nearby, probes]
@@ -148,6 +149,8 @@ class Sampler:
             return None
         slow_time, long_path = (float(np.quantile(each[weights > 0], 0.95)) + 1e-3 for each in (times, lengths))
         batches = [Batch(y, good, bad, weights, times), self._on_the_way(runs, weights, times), Batch(unfollowed)]
+        if opposed_states is not None:
+            batches.append(Batch(opposed_states, barred=True))
         y, region, barred, weights, times = _joined([*batches, self._obstructions(runs)])
 
         free = ~self._is_exempt(y)

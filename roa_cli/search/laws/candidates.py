@@ -46,7 +46,6 @@ class Candidate:
     constant: bool = False  # whether its inputs are the same at every state
     part_range: bool = False  # constant, between rest and a limit: only split links use it
     pursues: bool = False  # it heads for the target, so its links may have a measure of their progress
-    drives: bool = False  # and it does so at full speed, with a steering law of a higher degree
     _written: dict[int, Law | None] = field(default_factory=dict)
 
     def law(self, system: System) -> Law | None:
@@ -109,10 +108,7 @@ def simple_laws(system: System) -> list[Candidate]:
     laws = [each for each in laws if each.law(system)]
     if laws and linear.is_steadied(plant):
         return laws
-    return laws + [
-        replace(as_written("pursuit", law, system), pursues=True, drives=drives)
-        for law, drives in pursuits(system, starts(plant))
-    ]
+    return laws + [replace(as_written("pursuit", law, system), pursues=True) for law in pursuits(system, starts(plant))]
 
 
 def periodic_laws(system: System) -> list[Candidate]:

@@ -1,7 +1,6 @@
 """Laws that turn the state towards the target, for a system such as a car, whose linearisation cannot be stabilised."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +15,14 @@ from roa_cli.simulation.plant import plant_of
 GAINS = (1.5, 4.0)  # the mean size of a law before it is clipped
 
 
-class Pursuit(NamedTuple):
-    law: Law
-    drives: bool = False  # one input is at a limit, and others steer
-
-
-def pursuits(system: System, starts: Floats) -> Iterator[Pursuit]:
+def pursuits(system: System, starts: Floats) -> Iterator[Law]:
     """They raise the first derivative of the target's polynomial that the inputs reach."""
     drift, *gains = system.modes[0].fields[: 1 + len(system.problem.inputs)]
     g = sum(plant_of(system).goal.wanted_polynomials(system), system.domain.ring.constant(0))
     for _ in range(0 if system.chart.ellipsoid else system.domain.states):
         if any(effects := [_rate(system, g, gain) for gain in gains]):
-            yield from (Pursuit(_scaled(system, effects, gain, starts)) for gain in GAINS)
-            yield from (Pursuit(law, drives=True) for law in _driving(system, effects, starts))
+            yield from (_scaled(system, effects, gain, starts) for gain in GAINS)
+            yield from _driving(system, effects, starts)
             return
         g = _rate(system, g, drift)
 

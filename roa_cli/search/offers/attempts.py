@@ -37,6 +37,7 @@ class Attempt:
     wanted: Floats = field(default_factory=lambda: np.empty(0))  # the states that it aims at
     known: tuple[Cell, ...] = ()  # those that it may rest on
     opposed: tuple[Cell, ...] = ()  # the other side's
+    opposed_states: Floats | None = None  # of a set on that side that is no cell
     method: Method = Method.FITTED
     fixed: int = 0  # as a bit mask, the variables that no symmetry of v may reverse
     idle: Idle = Idle()
@@ -62,7 +63,7 @@ class Attempt:
         """The claim, whether proved or not, and its mirror images."""
         lasting = self.method is Method.RISING
         sampler = self._sampler(prover, self.claim, self.guide, self.wanted, self.known, lasting, self.seed)
-        if (samples := sampler.sample(self.opposed)) is None:
+        if (samples := sampler.sample(self.opposed, self.opposed_states)) is None:
             return Findings(failure=Failure.NO_STATES)
         group = symmetry.subgroup(symmetries.of_claim(prover.system, sampler.claim), [self.fixed])
         rising = self.method in (Method.RISING, Method.APPROACHING)

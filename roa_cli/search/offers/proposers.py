@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 from flint import fmpq
 
-from roa_cli.arrays import Booleans
+from roa_cli.arrays import Booleans, Floats
 from roa_cli.core.claims.claim import Cell
 from roa_cli.core.claims.descent import Descent
 from roa_cli.core.claims.fence import fence_kind
@@ -61,6 +61,7 @@ class ProvedCells:
     supports: list[Cell] = field(default_factory=list)  # the inner cells that links may rest on
     constructed: list[Cell] = field(default_factory=list)  # those that are on charts of their own
     link_laws: dict[Cell, Hashable] = field(default_factory=dict)  # for the supports of links, their laws' fingerprints
+    inner_states: Floats | None = None  # of a set that another method has proved
     attempts: int = 0
 
     def add(self, relaxation: Relaxation) -> list[Cell]:
@@ -193,7 +194,7 @@ class Links(Proposer):
         laws, tuned = dict(self.proved.link_laws), self.goal.tunes_laws and not settings.has_one_law(self.problem)
         largest_step = min(MOST_GROWTH, NESTED_GROWTH**states) * base
         for (k, candidate), place in product(enumerate(self.candidates), self._places):
-            chart = charts.straight_in_inputs(self.prover.system, place) if candidate.drives else place
+            chart = self._suited(place, candidate)
             if candidate.part_range or (law := self._law(candidate, chart)) is None:
                 continue
             won, known = self.survey.won(k, chart), self.known(self._supports(chart), chart)
@@ -220,6 +221,13 @@ class Links(Proposer):
     def _admits(self, law: Law) -> bool:
         most = search_kind(self.problem).most_laws or self.problem.controller.laws
         return most is None or len(self.proved.laws | {law.fingerprint}) <= most
+
+    def _suited(self, chart: Chart, candidate: Candidate) -> Chart:
+        """A law of a higher degree cannot be put into the powers of an input, as of a car's steering angle."""
+        system = self.prover.system.in_chart(chart)
+        laws, powers = (candidate.law(system) or Law()).polynomials, np.max(system.modes[0].powers, axis=0)
+        is_raised = any(law.degree > 1 and power > 1 for law, power in zip(laws, powers, strict=False))
+        return charts.straight_in_inputs(self.prover.system, chart) if is_raised else chart
 
     def _law(self, candidate: Candidate, chart: Chart) -> Law | None:
         """The candidate's, if a link in this chart may have it."""
@@ -310,11 +318,12 @@ class Fences(Proposer):
         narrowings, stakes = {Idle(): known}, self.survey.numbers(wanted)
         if fixed and (idle := loop_search(system).idle_for(fixed.bit_length() - 1)):
             narrowings[idle] = tuple(cell for cell in known if subsystems.ignores(cell, idle))
+        safe = self.proved.inner_states
         for beta, (idle, known) in product(self.settings.betas or [fmpq(0)], narrowings.items()):
             sized = self.sized(fence_kind(self.prover.system)(chart=chart, order=1, beta=beta), idle)
             shares = {Method.CONSTANT: 1.0} if beta else self.goal.fence_methods(leaving)
             for (claim, seconds), (method, share) in product(sized, shares.items()):
-                draft = Attempt(claim, guide, known=known, method=method, fixed=fixed, idle=idle)
+                draft = Attempt(claim, guide, known=known, method=method, fixed=fixed, idle=idle, opposed_states=safe)
                 family, topic = (
                     FenceFamily(claim.order, beta, method, edge is None, idle),
                     FenceTopic(chart.values, aim, idle),

@@ -30,6 +30,7 @@ from roa_cli.simulation import ensemble
 LEAST_POTENTIAL = 0.004  # of its side's set, where only that side is searched
 SMALL_WIDTH = 0.05  # of each range: a first inner set is worth having from this size
 FIRST_LINK_SECONDS = 1.5  # estimated; it only orders the outcomes, since that link is tried whatever it costs
+INNER_STATES = 1500  # of another method's set, which a fence's fit must keep clear of
 NEGLIGIBLE = 5e-5  # of the set: a claim that adds less is not kept
 
 
@@ -74,7 +75,8 @@ class SearchState:
     def take_as_inner(self, holds: Callable[[Floats], Booleans]) -> None:
         """For a set that another method has proved, in a search of the outer side. No link can rest on it."""
         undecided = self.undecided
-        undecided.close("inner", np.flatnonzero(undecided.open & holds(undecided.y)))
+        undecided.close("inner", rows := np.flatnonzero(undecided.open & holds(undecided.y)))
+        self.proved.inner_states = undecided.y[np.random.default_rng(0).permutation(rows)[:INNER_STATES]]
         self.survey.update([])
 
     def proposals(self) -> Iterator[Proposal[Task]]:
