@@ -86,14 +86,16 @@ class HeldLoop(ContinuousLoop):
         return self.combined(Inputs(self.system, mode, cases, [], prod(map(len, cases)) > MOST_CASES))
 
     def _extreme_cases(self, lag: holding.Lag, low: fmpq, high: fmpq, guards: Cuts) -> list[Case]:
-        """Each of the lag's laws, at each end of its error, where that is not clipped; and each limit where any is."""
+        """Each of the lag's laws, at each end of its error, where that is not clipped; and each limit where it may be."""
         values = [u + offset for u in lag.laws for offset in sorted({-lag.error, lag.error})]
         if len(values) == 1:
             return possible_cases(clipped_cases(values[0], low, high), guards, self.system)
-        rates, middle = holding.Rates(self.system), (values[0] + values[-1]) / 2
-        reach = holding.rounded_up(max(rates.size(rates.widened(u - middle)) for u in values))
-        _, *limits = clipped_cases(middle, low, high, -reach)
-        limits = [case for case in limits if not contradictory([*guards, *case[1]], self.system.domain.balls)]
+        limits = [
+            (f"{name} {k}", own, value)
+            for k, u in enumerate(lag.laws)
+            for name, own, value in clipped_cases(u, low, high, -lag.error)[1:]
+            if not contradictory([*guards, *own], self.system.domain.balls)
+        ]
         free = [(f", free {k}", ((u - low) * (high - u),) if limits else (), u) for k, u in enumerate(values)]
         return [*free, *limits]
 
