@@ -196,7 +196,7 @@ class HeldSearch(FlowSearch):
 
 
 class OnHardware(LoopSearch):
-    """With a delay or noise. See search/hardware.py."""
+    """With a delay or noise. See search/hardware.py and search/startups.py."""
 
     why_no_shelter = "That is not proved with a `delay`, `noise` or `precision: single`. Try `goal: stay`."
     most_laws = 1
