@@ -60,6 +60,15 @@ def test_it_is_refused_under_another_law(result):
     assert not faults_with(result, link)
 
 
+def test_a_cell_that_is_listed_twice_goes_by_its_first_link(result):
+    link = resting(result).claim
+    first = next(each for each in result.relaxations if link.same_law[0] in each.cells)
+    twin = replace(first, claim=replace(first.claim, law=replace(first.claim.law, saturate=False)))
+    chain = [(link.same_law[0].fact("inner"), each.claim) for each in (twin, first)]
+    rest = replace(link, same_law=link.same_law[:1])
+    assert list(rest.objections_to_chain(chain)) and not list(rest.objections_to_chain(chain[::-1]))
+
+
 def test_it_is_refused_for_a_cell_whose_chart_the_state_may_only_just_have_entered(result):
     link = resting(result).claim
     small = Ellipsoid((fmpq(0), fmpq(0)), ((fmpq(1, 2), fmpq(0)), (fmpq(0), fmpq(1, 2))))

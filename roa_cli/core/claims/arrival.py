@@ -31,7 +31,7 @@ LONGEST_WEIGHT = fmpq(1, 4)  # in the objective, beside tau's mean: states that 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Arrival(SosClaim):
-    """A state that is deep in a link's cell keeps that link's law no longer than its `Countdown` says.
+    """A state that is deep in a link's cell is in the target, or handed on to an earlier link, within its `Countdown`.
 
     While the controller chooses the link for being deep, its level is below -DEPTH, and the state is neither in the
     target nor 2 DEPTH deep in an earlier cell. On that region tau falls by 1 + `decay` tau in each `unit` of

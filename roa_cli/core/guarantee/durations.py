@@ -1,6 +1,7 @@
 """Proved bounds on how long the controller can keep to one basin's policy. All are in the user's time.
 
-The controller takes a basin either for being deep in it or, failing that, for being in it at all: *shallow*.
+The controller takes a basin either for being deep in it or, failing that, for being in it at all: *shallow*. A link
+that takes over between two samples counts from that moment.
 """
 
 from abc import ABC, abstractmethod

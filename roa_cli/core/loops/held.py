@@ -86,7 +86,8 @@ class HeldLoop(ContinuousLoop):
         return self.combined(Inputs(self.system, mode, cases, [], prod(map(len, cases)) > MOST_CASES))
 
     def _extreme_cases(self, lag: holding.Lag, low: fmpq, high: fmpq, guards: Cuts) -> list[Case]:
-        """Each of the lag's laws, at each end of its error, where that is not clipped; and each limit."""
+        """Each of the lag's laws, at each end of its error, where that is not clipped; and each limit, where one of
+        those may reach it."""
         values = [u + offset for u in lag.laws for offset in sorted({-lag.error, lag.error})]
         if len(values) == 1:
             return possible_cases(clipped_cases(values[0], low, high), guards, self.system)

@@ -191,7 +191,8 @@ def _monomial(system: System, inputs: Sequence[Exact], powers: Exponent) -> Exac
 
 
 def clipped_cases(law: Exact, low: fmpq, high: fmpq, error: fmpq | int = 0) -> list[Case]:
-    """An input is called low or high only where the law is so by more than its error."""
+    """An input is called low or high only where the law is so by more than its error. With a negative one it is called
+    so wherever it may be, and the cases overlap."""
     one, above, below = law.context().constant(1), law - high - error, low - error - law
     return [(", free", (above * below,), law), (HIGH, (above,), high * one), (LOW, (below,), low * one)]
 
