@@ -90,6 +90,13 @@ def test_the_trace_adds_up_to_the_result_and_the_result_says_what_was_tried():
     assert float(re.findall(r"ratio ([\d.]+)", done.stderr)[-1]) == pytest.approx(ratio(result), abs=5e-3)
 
 
+def test_with_a_horizon_no_share_in_the_trace_is_more_than_the_whole():
+    write("p.yaml", f"{TEXT}\nhorizon: 10{QUICK}")
+    assert roa(*RUN, "--trace", "t.csv").exit_code == 0
+    outer = [float(line["outer"]) for line in trace()]
+    assert outer == sorted(outer, reverse=True) and outer[0] <= 1
+
+
 def test_a_wide_search_has_more_under_way_and_is_not_taken_for_the_usual_one():
     assert roa(*RUN, "--width", 12, "--trace", "t.csv").exit_code == 0 and not faults("r.h5")
     assert sum(line["started_after"] == "0" for line in trace()) > 3

@@ -62,9 +62,10 @@ def test_it_is_refused_under_another_law(result):
 
 def test_a_cell_that_is_listed_twice_goes_by_its_first_link(result):
     link = resting(result).claim
-    first = next(each for each in result.relaxations if link.same_law[0] in each.cells)
+    fact = link.same_law[0].fact("inner")
+    first = next(each for each in result.relaxations if fact in [cell.fact("inner") for cell in each.cells])
     twin = replace(first, claim=replace(first.claim, law=replace(first.claim.law, saturate=False)))
-    chain = [(link.same_law[0].fact("inner"), each.claim) for each in (twin, first)]
+    chain = [(fact, each.claim) for each in (twin, first)]
     rest = replace(link, same_law=link.same_law[:1])
     assert list(rest.objections_to_chain(chain)) and not list(rest.objections_to_chain(chain[::-1]))
 

@@ -41,7 +41,8 @@ class Undecided:
         self.weights = np.concatenate([np.full(len(points), cell / whole) for points, cell in parts])
         self.strata = np.concatenate([np.full(len(points), k) for k, (points, _) in enumerate(parts)])
         self.open = ~plant.in_target(self.y)
-        self.shares = {"inner": float(self.weights[~self.open].sum()), "outer": float(self.weights.sum())}
+        self.whole = float(self.weights.sum())
+        self.shares = {"inner": float(self.weights[~self.open].sum()), "outer": self.whole}
 
     @property
     def ratio(self) -> float:

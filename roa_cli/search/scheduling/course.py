@@ -38,7 +38,7 @@ class Limits:
 
 
 class Entry(NamedTuple):
-    """One attempt. Gains and sets are shares of the state set, as the search's own samples estimate them."""
+    """One attempt. Gains and sets are shares of the search's own sample states, which with a clock are at all times."""
 
     side: str
     description: str

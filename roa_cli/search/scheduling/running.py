@@ -16,6 +16,7 @@ RESTART_SECONDS = 3.0  # abandoned attempts that would hold the workers up for l
 
 class Bracket(Protocol):
     shares: dict[str, float]  # of the state set: `inner` and `outer`
+    whole: float  # what all states add up to: more than 1 where those at later times count too
 
     @property
     def ratio(self) -> float: ...
@@ -30,11 +31,11 @@ def run_search(
         entry = Entry(
             side=started.proposal.side,
             description=started.task.description,
-            potential=started.proposal.potential,
-            expected=started.expected_gain,
-            gained=gain,
-            inner=bracket.shares["inner"],
-            outer=bracket.shares["outer"],
+            potential=started.proposal.potential / bracket.whole,
+            expected=started.expected_gain / bracket.whole,
+            gained=gain / bracket.whole,
+            inner=bracket.shares["inner"] / bracket.whole,
+            outer=bracket.shares["outer"] / bracket.whole,
             estimated_seconds=started.expected_seconds,
             seconds=outcome.seconds,
             clock=course.clock,
