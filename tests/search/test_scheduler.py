@@ -16,6 +16,7 @@ class Job:
     overrun: float = 1.0
     smaller: str | None = None
     stakes: frozenset = frozenset()
+    family: str = ""  # its own name by default
 
 
 class Board:
@@ -25,7 +26,7 @@ class Board:
     def proposals(self):
         for name, job in self.jobs.items():
             if job.potential:
-                fields = job.side, name, job.topic or name, job.potential, job.seconds
+                fields = job.side, job.family or name, job.topic or name, job.potential, job.seconds
                 more = {"required": job.required, "smaller": job.smaller, "stakes": job.stakes}
                 yield Proposal(*fields, lambda _, name=name: name, **more)
 
@@ -154,3 +155,13 @@ def test_the_longer_a_search_has_run_the_slower_a_task_may_gain():
 
 def test_a_task_that_pays_but_does_not_fit_the_budget_is_noted():
     assert spent(Board(dear=Job(0.5, 20)), 10).has_more
+
+
+def test_failures_of_one_family_do_not_end_a_side_that_has_gained_nothing():
+    def started(**others):
+        failing = {f"small{k}": Job(0.1, 0.1, share=0, family="small") for k in range(6)}
+        Scheduler(board := Board(**failing, large=Job(0.1, 5), **others)).spend(100, 1, lambda: 0.02)
+        return board.started
+
+    assert started().index("large") >= 4
+    assert "large" not in started(first=Job(0.5, 0.1))

@@ -107,6 +107,8 @@ class Scheduler(Generic[Task, Outcome]):
         self._overruns: dict[Hashable, float] = {}  # by family: the work that was done for each second expected
         self._leftovers: dict[Arm, Leftover] = {}
         self._success: dict[str, float] = defaultdict(lambda: 1.0)  # by side: how often a task gains its usual share
+        self._gaining: set[str] = set()  # the sides on which some task has gained
+        self._tried: dict[str, set[Hashable]] = defaultdict(set)  # by side: the families
         self._spent: dict[str, float] = defaultdict(lambda: SIDE_CREDIT_SECONDS)  # by side
 
     def spend(self, budget: float, width: int, worthwhile: Callable[[], float] = lambda: 0.0) -> None:
@@ -136,15 +138,30 @@ class Scheduler(Generic[Task, Outcome]):
             best[each.topic] = max(best[each.topic], self._value(each) * self._success[each.side])
         return sum(best.values())
 
-    def _pays(self, proposal: Proposal[Task], least_rate: float) -> bool:
-        """Its promise is believed as far as the last tasks on its side have kept theirs."""
+    def _pays(self, proposal: Proposal[Task], least_rate: float, belief: float) -> bool:
         rate = self._value(proposal) / self._seconds(proposal)
-        return rate > LEAST_GAIN_PER_SECOND and rate * self._success[proposal.side] >= least_rate
+        return rate > LEAST_GAIN_PER_SECOND and rate * belief >= least_rate
+
+    def _paying(self, least_rate: float, is_idle: bool) -> list[Proposal[Task]]:
+        """A promise is believed as far as the last tasks on its side have kept theirs.
+
+        But a side that has gained nothing may only have begun with too small a family. So before the search ends,
+        each family that failed there counts just once against those that are untried.
+        """
+        offers = list(self.board.proposals())
+        paying = [
+            each for each in offers if self._is_owed(each) or self._pays(each, least_rate, self._success[each.side])
+        ]
+        if paying or not is_idle:
+            return paying
+        barren = [each for each in offers if each.side not in self._gaining]
+        untried = [each for each in barren if each.family not in self._tried[each.side]]
+        return [each for each in untried if self._pays(each, least_rate, HISTORY_WEIGHT ** len(self._tried[each.side]))]
 
     def _fill(
         self, running: list[Started[Task, Outcome]], budget: float, width: int, clock: float, least_rate: float
     ) -> None:
-        proposals = [each for each in self.board.proposals() if self._is_owed(each) or self._pays(each, least_rate)]
+        proposals = self._paying(least_rate, is_idle=not running)
         self.has_more = bool(proposals)
         while len(running) < width:
             under_way = [each.proposal for each in running]
@@ -212,6 +229,9 @@ class Scheduler(Generic[Task, Outcome]):
     def _learn(self, proposal: Proposal[Task], gain: float, work: float) -> None:
         self.work += work
         share, family = min(gain / max(proposal.potential, 1e-300), 1.0), proposal.family
+        self._tried[proposal.side].add(family)
+        if gain > 0:
+            self._gaining.add(proposal.side)
         self._yields[family] = _blend(self._yields.get(family, FIRST_YIELD / 2), share)
         self._success[proposal.side] = _blend(self._success[proposal.side], min(share / FIRST_YIELD, 1.0))
         self._overruns[family] = _blend(self._overrun(proposal), work / proposal.seconds)
