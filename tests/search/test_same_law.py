@@ -1,5 +1,6 @@
 """With a period, a link needs no timer for an earlier cell whose link has the same law."""
 
+from contextlib import chdir
 from dataclasses import replace
 
 import numpy as np
@@ -23,8 +24,9 @@ controller: {given: {u: -3*x - 2*v}}
 
 
 @pytest.fixture(scope="module")
-def result():
-    return verified(searched(HELD, 5))
+def result(tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("held")):
+        return verified(searched(HELD, 5))
 
 
 def resting(result):
